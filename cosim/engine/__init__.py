@@ -1,0 +1,1 @@
+"""The co-simulation: SimPy processes, and the channels between them."""

@@ -1,0 +1,1 @@
+"""The grid: its network, machines, power flow and swing equations."""
