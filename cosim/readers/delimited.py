@@ -1,0 +1,224 @@
+"""Splits a text table into named columns, whatever its separator, title and header."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from swingbid.errors import InputError
+from swingbid.readers.cells import MISSING, Column, is_value
+from swingbid.readers.units import UNIT_PATTERN
+
+MAX_CELLS = 20_000_000
+MAX_LINES = 2_000_000
+MAX_LINE_CHARACTERS = 100_000
+
+_SAMPLE_LINES = 50
+_EMPTY = re.compile(r"[\s,;|]*|[\s|+]*[-=]{3}[-=\s|+:]*")
+_QUOTED = re.compile(r'"[^"]*"')
+_DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+_NUMBER_WITH_COMMA = re.compile(r"[-+−]?\d[\d.]*(?:,\d+)*(?:[eE][-+]?\d+)?(?: ?[^\d,\s]{1,2})?")
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average", re.IGNORECASE)
+# Spaces do not split a date from its time, or a name or a number from its unit.
+_WORD = re.compile(
+    rf"""(?:"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+\s(?=\d+:))?\S+)
+    (?:\s(?:\([^()]*\)|\[[^\[\]]*\]|[AP]M|(?:in\s)?(?:{UNIT_PATTERN}))(?!\S))*""",
+    re.VERBOSE,
+)
+
+_Line = tuple[int, str]
+_Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns of a file, and notes on what was passed over."""
+
+    columns: list[Column]
+    notes: list[str]
+
+
+def numbered_lines(text: str, name: str) -> list[_Line]:
+    """Return the lines that hold something, with their numbers from 1."""
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{name}: the file has more than {MAX_LINES:,} lines; shorten it")
+    lines = list(enumerate(text.split("\n"), 1))
+    for number, line in lines:
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{name}: line {number}: the line has more than {MAX_LINE_CHARACTERS:,} "
+                "characters; put each sample on a line of its own"
+            )
+    return [line for line in lines if not _EMPTY.fullmatch(line[1])]
+
+
+def read_table(lines: Sequence[_Line], name: str, several_columns: bool = False) -> Table:
+    """Split lines into columns. ``several_columns`` settles that ``1,5`` is two values."""
+    comments = [(n, line.lstrip("# \t")) for n, line in lines if line.lstrip().startswith("#")]
+    commented = {number for number, _ in comments}
+    lines = [line for line in lines if line[0] not in commented]
+    declared = _DECLARED.fullmatch(lines[0][1]) if lines else None
+    lines = lines[1:] if declared else lines
+    if not any(character.isdigit() for _, line in lines for character in line):
+        raise InputError(f"{name}: the file holds no numbers")
+    separator = declared[1] if declared else _separator(lines, comments, name, several_columns)
+    rows = _rows(lines, separator, name)
+    start, key = _first_data(rows, name)
+    above, body = rows[:start], rows[start:]
+    header = _header(above, body, separator, name)
+    notes = []
+    if len(above) > bool(header):
+        notes.append(f"The text above line {body[0][0]} of {name} was not read as data.")
+    if not above:
+        remarks = _rows([line for line in comments if line[0] < body[0][0]][-1:], separator, name)
+        header = next((cells for _, cells in remarks if len(cells) == len(body[0][1])), [])
+    if skipped := body[-1][0] - body[0][0] + 1 - len(body):
+        notes.append(f"Empty or comment lines skipped among the rows of {name}: {skipped}.")
+    width = len(header) or len(body[0][1])
+    if separator == " ":
+        body = _with_gaps(body, lines, width)
+    _check_rows(body, width, key, name)
+    numbers = [number for number, _ in body]
+    columns = [
+        Column(name, i + 1, title, [cells[i] for _, cells in body], numbers, separator)
+        for i, title in enumerate(header or [""] * width)
+    ]
+    return Table([column for column in columns if any(column.cells) or column.title], notes)
+
+
+def _separator(
+    lines: Sequence[_Line], comments: Sequence[_Line], name: str, several_columns: bool
+) -> str:
+    """Return the character between cells, a space for any spaces, or nothing for one column."""
+    sample = [line for _, line in lines[-_SAMPLE_LINES:] if any(map(str.isdigit, line))]
+    sample = [line for line in sample if any(map(is_value, re.split(r'[\s,;|"]', line)))]
+    bare = [_QUOTED.sub("q", line).strip() for line in sample]
+    for separator in ";\t|":
+        if 2 * sum(separator in line for line in bare) > len(bare):
+            return separator
+    words = [_WORD.findall(line) for line in bare]
+    spaces = " " if 2 * sum(len(cells) > 1 for cells in words) > len(words) else ""
+    with_comma = [word for cells in words for word in cells if "," in word]
+    if 2 * sum("," in line for line in bare) <= len(bare):
+        return spaces
+    unclear = [_NUMBER_WITH_COMMA.fullmatch(word) and "." not in word for word in with_comma]
+    if not all(unclear):
+        return ","
+    # Only the header can tell decimal commas from separators.
+    starts = (is_value(line.split()[0]) or line in sample for _, line in lines)
+    first = next(i for i, is_data in enumerate(starts) if is_data)
+    number, row = lines[first]
+    above = lines[:first] or [line for line in comments if line[0] < number]
+    header = _QUOTED.sub("q", above[-1][1]) if above else ""
+    if "," in header or (several_columns and not spaces):
+        return ","
+    if spaces or (header and not _counts_up(bare)) or not all("," in line for line in bare):
+        return spaces
+    raise InputError(
+        f"{name}: line {number}: the comma in {row.strip()[:40]!r} could be a decimal comma or a "
+        "separator; add a header line that names each column, or write decimal points"
+    )
+
+
+def _counts_up(lines: Sequence[str]) -> bool:
+    """Say whether what stands before the commas rises in equal steps, as an index would."""
+    heads = [line.partition(",")[0] for line in lines]
+    numbers = [int(head) for head in heads if head.isdecimal() and len(head) < 20]
+    steps = {after - before for before, after in pairwise(numbers)}
+    return len(numbers) > 2 and len(steps) == 1 and steps.pop() > 0
+
+
+def _rows(lines: Sequence[_Line], separator: str, name: str) -> list[_Row]:
+    rows, count = [], 0
+    for number, line in lines:
+        if separator == " ":
+            cells = _WORD.findall(line)
+        elif separator and '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except (csv.Error, ValueError):
+                raise InputError(f"{name}: line {number}: the quotes cannot be read") from None
+        else:
+            cells = line.split(separator) if separator else [line]
+        count += len(cells)
+        if count > MAX_CELLS:
+            raise InputError(f"{name}: the file has more than {MAX_CELLS:,} cells; shorten it")
+        rows.append((number, [cell.strip().strip("\"'").strip() for cell in cells]))
+    return rows
+
+
+def _first_data(rows: Sequence[_Row], name: str) -> tuple[int, int]:
+    """Return the first row of data, and the first column that holds numbers or times."""
+    firsts = [
+        next((i for i, cell in enumerate(cells) if is_value(cell)), -1)
+        for _, cells in rows[-_SAMPLE_LINES:]
+    ]
+    firsts = [i for i in reversed(firsts) if i >= 0]
+    if not firsts:
+        number, cells = rows[-1]
+        raise InputError(
+            f"{name}: line {number}: {' '.join(cells)[:40]!r} is not a row of numbers; "
+            "save the table as CSV"
+        )
+    key = max(firsts, key=firsts.count)
+    for start, (_, cells) in enumerate(rows):
+        cell = cells[key] if key < len(cells) else "none of them"
+        unnamed = cells == ["", *map(str, range(len(cells) - 1))] and len(cells) > 1  # By pandas.
+        if is_value(cell) or (cell.lower() in MISSING and cell) or not any(cells):
+            return start, key
+        if not cell and not unnamed and any(map(is_value, cells)):
+            return start, key
+    raise AssertionError("a row with a value in the key column was seen above")
+
+
+def _header(above: Sequence[_Row], body: Sequence[_Row], separator: str, name: str) -> list[str]:
+    """Return the names of the columns, or nothing if the text above the data is only a title."""
+    if not above:
+        return []
+    number, cells = above[-1]
+    if len(above) > 1 and len(above[-2][1]) == len(cells):
+        units = [cell.strip("()[]") for cell in cells]
+        if any(re.fullmatch(UNIT_PATTERN, unit) for unit in units) and max(map(len, units)) < 9:
+            pairs = zip(above[-2][1], units, strict=True)
+            cells = [f"{title} ({unit})" if unit else title for title, unit in pairs]
+    first = body[0][1]
+    if len(_trimmed(cells)) == 1 and len(_trimmed(first)) > 1 and len(above) > 1:
+        raise InputError(
+            f"{name}: line {number}: text stands between the title or header and the data; "
+            "delete it, or start it with #"
+        )
+    if len(_trimmed(cells)) == 1 and len(_trimmed(first)) > 1 and separator != ",":
+        return []
+    return cells
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Return a row without the empty cells at its end."""
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def _with_gaps(body: list[_Row], lines: Sequence[_Line], width: int) -> list[_Row]:
+    """Where single spaces separate the cells, take two in a row for an empty cell."""
+    texts = dict(lines)
+    full = [texts[number].strip() for number, cells in body if len(cells) == width]
+    if not full or any("  " in text for text in full):
+        return body
+    gapped = {n: texts[n].strip().split(" ") for n, cells in body if len(cells) < width}
+    return [(n, gapped[n] if len(gapped.get(n, ())) == width else cells) for n, cells in body]
+
+
+def _check_rows(body: Sequence[_Row], width: int, key: int, name: str) -> None:
+    for number, cells in body:
+        if len(cells) < width or any(cells[width:]):
+            raise InputError(
+                f"{name}: line {number}: the row has {len(cells)} cells but the table has {width} "
+                "columns; look for a missing cell, a comma in a number, a space in a column's "
+                "name, or a title that should start with #"
+            )
+        cell = cells[min(key, width - 1)]
+        if _SUMMARY.fullmatch(cells[0]) or not (is_value(cell) or cell.lower() in MISSING):
+            raise InputError(
+                f"{name}: line {number}: {(cell or cells[0])[:40]!r} is not a number or a time; "
+                "correct the line, or start it with # if it is not data"
+            )
