@@ -96,7 +96,8 @@ def _buses(bus: Field, notes: list[str]) -> list[dict[str, Any]]:
     repeated = np.ones(len(ids), dtype=bool)
     repeated[np.unique(ids, return_index=True)[1]] = False
     bus.refuse(repeated, "BUS_I", "an earlier bus has that number, and each needs its own")
-    bus.refuse(~np.isin(bus["BUS_TYPE"], (1, 2, 3, 4)), "BUS_TYPE", "it must be 1, 2, 3 or 4")
+    # Some files leave the type as 0, which is harmless: only type 4 matters to the DC model.
+    bus.refuse(~np.isin(bus["BUS_TYPE"], range(5)), "BUS_TYPE", "it must be 1, 2, 3 or 4")
     live = _live_buses(bus)
     if not live.any():
         raise bus.error("there is no bus in service; a case needs at least one")

@@ -19,6 +19,8 @@ _EMPTY = re.compile(r"[\s,;|]*|[\s|+]*[-=]{3}[-=\s|+:]*")
 _QUOTED = re.compile(r'"[^"]*"')
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _NUMBER_WITH_COMMA = re.compile(r"[-+−]?\d[\d.]*(?:,\d+)*(?:[eE][-+]?\d+)?(?: ?[^\d,\s]{1,2})?")
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # A spreadsheet's #DIV/0! is a cell.
+_SPOILT_NUMBER = re.compile(r"[\W\d]*\d[\W\d]*|\d+[.,]\d+\S*|\S+ \d+[.,]\d+|#[A-Z/0]+[!?]")
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average", re.IGNORECASE)
 # Spaces do not split a date from its time, or a name or a number from its unit.
 _WORD = re.compile(
@@ -33,9 +35,10 @@ _Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Table:
-    """The columns of a file, and notes on what was passed over."""
+    """The columns of a file, the lines of text above its data, and notes."""
 
     columns: list[Column]
+    preamble: list[_Line]
     notes: list[str]
 
 
@@ -55,7 +58,8 @@ def numbered_lines(text: str, name: str) -> list[_Line]:
 
 def read_table(lines: Sequence[_Line], name: str, several_columns: bool = False) -> Table:
     """Split lines into columns. ``several_columns`` settles that ``1,5`` is two values."""
-    comments = [(n, line.lstrip("# \t")) for n, line in lines if line.lstrip().startswith("#")]
+    comments = [(n, line.lstrip("# \t")) for n, line in lines if _COMMENT.match(line)]
+    opening = lines[:_SAMPLE_LINES]
     commented = {number for number, _ in comments}
     lines = [line for line in lines if line[0] not in commented]
     declared = _DECLARED.fullmatch(lines[0][1]) if lines else None
@@ -66,7 +70,9 @@ def read_table(lines: Sequence[_Line], name: str, several_columns: bool = False)
     rows = _rows(lines, separator, name)
     start, key = _first_data(rows, name)
     above, body = rows[:start], rows[start:]
-    header = _header(above, body, separator, name)
+    if above and separator == " ":
+        above[-1] = _spaced_names(lines[start - 1], len(body[0][1]))
+    header = _header(above, body[0][1], name)
     notes = []
     if len(above) > bool(header):
         notes.append(f"The text above line {body[0][0]} of {name} was not read as data.")
@@ -84,7 +90,8 @@ def read_table(lines: Sequence[_Line], name: str, several_columns: bool = False)
         Column(name, i + 1, title, [cells[i] for _, cells in body], numbers, separator)
         for i, title in enumerate(header or [""] * width)
     ]
-    return Table([column for column in columns if any(column.cells) or column.title], notes)
+    used = [column for column in columns if any(column.cells) or column.title]
+    return Table(used, [line for line in opening if line[0] < numbers[0]], notes)
 
 
 def _separator(
@@ -113,7 +120,8 @@ def _separator(
     header = _QUOTED.sub("q", above[-1][1]) if above else ""
     if "," in header or (several_columns and not spaces):
         return ","
-    if spaces or (header and not _counts_up(bare)) or not all("," in line for line in bare):
+    one_column = header or not all("," in line for line in bare)
+    if spaces or (one_column and not _counts_up(bare)):
         return spaces
     raise InputError(
         f"{name}: line {number}: the comma in {row.strip()[:40]!r} could be a decimal comma or a "
@@ -162,35 +170,59 @@ def _first_data(rows: Sequence[_Row], name: str) -> tuple[int, int]:
             "save the table as CSV"
         )
     key = max(firsts, key=firsts.count)
-    for start, (_, cells) in enumerate(rows):
-        cell = cells[key] if key < len(cells) else "none of them"
-        unnamed = cells == ["", *map(str, range(len(cells) - 1))] and len(cells) > 1  # By pandas.
-        if is_value(cell) or (cell.lower() in MISSING and cell) or not any(cells):
-            return start, key
-        if not cell and not unnamed and any(map(is_value, cells)):
-            return start, key
-    raise AssertionError("a row with a value in the key column was seen above")
+    start = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells, key))
+    # Rows of missing values just above it are data too.
+    while start and _is_missing(rows[start - 1][1], key):
+        start -= 1
+    return start, key
 
 
-def _header(above: Sequence[_Row], body: Sequence[_Row], separator: str, name: str) -> list[str]:
+def _is_data(cells: list[str], key: int) -> bool:
+    if key >= len(cells) or (key == 0 and cells == ["", *map(str, range(len(cells) - 1))]):
+        return False  # The latter is how pandas heads columns that have no names.
+    if cells[key].lower() in MISSING:
+        return any(map(is_value, cells))
+    return is_value(cells[key]) or _SPOILT_NUMBER.fullmatch(cells[key][:100]) is not None
+
+
+def _is_missing(cells: list[str], key: int) -> bool:
+    if key >= len(cells) or _is_units(cells):
+        return False
+    return cells[key].lower() in MISSING and (cells[key] != "" or key > 0 or len(cells) == 1)
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Say whether a row gives the units of the header above it, with a dash for none."""
+    units = [cell.strip("()[]") for cell in cells]
+    named = any(re.fullmatch(UNIT_PATTERN, unit) for unit in units)
+    return named or (len(units) > 1 and set(units) <= {"", "-"})
+
+
+def _spaced_names(line: _Line, width: int) -> _Row:
+    """Split a header at spaces, in the first way that gives each column one name."""
+    number, text = line
+    ways = (_WORD.findall(text), re.split(r"\s{2,}", text.strip()), text.split())
+    names = next((way for way in ways if len(way) == width), ways[0])
+    return number, [title.strip('"') for title in names]
+
+
+def _header(above: Sequence[_Row], first: list[str], name: str) -> list[str]:
     """Return the names of the columns, or nothing if the text above the data is only a title."""
     if not above:
         return []
     number, cells = above[-1]
-    if len(above) > 1 and len(above[-2][1]) == len(cells):
-        units = [cell.strip("()[]") for cell in cells]
-        if any(re.fullmatch(UNIT_PATTERN, unit) for unit in units) and max(map(len, units)) < 9:
-            pairs = zip(above[-2][1], units, strict=True)
-            cells = [f"{title} ({unit})" if unit else title for title, unit in pairs]
-    first = body[0][1]
-    if len(_trimmed(cells)) == 1 and len(_trimmed(first)) > 1 and len(above) > 1:
+    if len(above) > 1 and len(above[-2][1]) == len(cells) and _is_units(cells):
+        units = [cell.strip("()[]-") for cell in cells]
+        pairs = zip(above[-2][1], units, strict=True)
+        return [f"{title} ({unit})" if unit else title for title, unit in pairs]
+    if len(_trimmed(cells)) > 1 or len(_trimmed(first)) == 1:
+        return cells
+    if any(len(_trimmed(cells)) > 1 for _, cells in above):
         raise InputError(
-            f"{name}: line {number}: text stands between the title or header and the data; "
+            f"{name}: line {number}: text stands between the header and the data; "
             "delete it, or start it with #"
         )
-    if len(_trimmed(cells)) == 1 and len(_trimmed(first)) > 1 and separator != ",":
-        return []
-    return cells
+    return []
 
 
 def _trimmed(cells: list[str]) -> list[str]:

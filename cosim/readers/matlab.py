@@ -150,6 +150,7 @@ class _Program:
         self.variables[name] = Variable(new, old.line, row_lines)
 
     def _bind(self, name: str, variable: Variable) -> None:
+        self._evaluator.calculator.spend(100 + len(self.variables))  # The work below, in cells.
         if name not in self.variables:
             if len(self.variables) >= MAX_VARIABLES:
                 raise Unreadable(f"the file sets more than {MAX_VARIABLES} variables")

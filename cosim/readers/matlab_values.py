@@ -72,7 +72,7 @@ class Calculator:
         """Count cells that are about to be made or written."""
         self._cells += cells
         if not self._cells <= MAX_CELLS:
-            raise Unreadable(f"the file makes more than {MAX_CELLS:,} numbers")
+            raise Unreadable(f"the file computes more than {MAX_CELLS:,} numbers")
 
     def binary(self, operator: str, left: Matrix, right: Matrix) -> Matrix:
         """Apply an operator cell by cell. Matrix algebra is refused."""

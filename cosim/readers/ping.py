@@ -20,7 +20,7 @@ _WINDOWS_LOSS = re.compile(
     re.IGNORECASE,
 )
 # Headings, statistics, prompts and the marks of an interruption.
-_WINDOWS_OTHER = re.compile(r":\s*$| = |%|^\S*>|^PS |^\^C|^(Control|Ctrl|Strg)[-+]C|^#", re.I)
+_WINDOWS_OTHER = re.compile(r":\s*$| = |%[ )]|^\S*>|^PS |^\^C|^(Control|Ctrl|Strg)[-+]C|^#", re.I)
 
 _Line = tuple[int, str]
 

@@ -9,11 +9,19 @@ from numpy.typing import NDArray
 
 from swingbid.errors import InputError
 from swingbid.readers.cells import Column, is_value
-from swingbid.readers.delimited import numbered_lines, read_table
+from swingbid.readers.delimited import Table, numbered_lines, read_table
 from swingbid.readers.ping import is_ping, read_ping
 from swingbid.readers.text import decode
 from swingbid.readers.times import is_time, read_times
-from swingbid.readers.units import FRACTIONS, MEGAWATTS, SECONDS, squeezed, without_unit, words
+from swingbid.readers.units import (
+    FRACTIONS,
+    MEGAWATTS,
+    SECONDS,
+    squeezed,
+    units_in,
+    without_unit,
+    words,
+)
 
 _DELAY_WORDS = frozenset({"delay", "delays", "latency", "latencies", "rtt", "ping"})
 
@@ -87,6 +95,7 @@ def read_profile(data: bytes, name: str, column: str | int | None = None) -> Pro
     times_s = read_times(timed, notes) if timed else None
     units = [unit for unit in units if unit not in SECONDS]
     if not units:
+        _refuse_unit_in_title(table, chosen)
         notes.append(f"The values in {name} have no unit of power, and are plain numbers.")
         return Profile(times_s, values, None, notes)
     unit, scales = units[0], MEGAWATTS | FRACTIONS
@@ -99,6 +108,17 @@ def read_profile(data: bytes, name: str, column: str | int | None = None) -> Pro
         target = "MW" if unit in MEGAWATTS else "fractions"
         notes.append(f"The values in {name} were multiplied by {scales[unit]:g} to give {target}.")
     return Profile(times_s, values * scales[unit], "MW" if unit in MEGAWATTS else None, notes)
+
+
+def _refuse_unit_in_title(table: Table, chosen: Column) -> None:
+    """Refuse to take values as plain numbers when a title may say that they are powers."""
+    named = {unit for each in table.columns for unit in units_in(each.title)}
+    for number, line in table.preamble:
+        if (set(units_in(line)) - named) & {*MEGAWATTS, "%"}:
+            raise InputError(
+                f"{chosen.file}: line {number}: a unit stands here, but not in the name of "
+                f"{chosen}; add a header with names like load (kW), or factor (pu)"
+            )
 
 
 def _is_past_the_first(column: str | int | None) -> bool:

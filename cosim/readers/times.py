@@ -53,7 +53,7 @@ def read_times(columns: Sequence[Column], notes: list[str]) -> _Times:
     )
     if dates or clocks or times[0] > _UNIX_TIME_S:
         notes.append(f"Times in {column.file} count from its first row, {column.cells[0]}.")
-        return np.round(times - times[0], 6)
+        times = np.round(times - times[0], 6)
     return times
 
 
@@ -71,7 +71,7 @@ def _plain_times(column: Column, notes: list[str]) -> _Times:
 
 
 def _clock_times(column: Column, notes: list[str]) -> _Times:
-    times = np.array([_clock_s(column, row, cell) for row, cell in enumerate(column.cells)])
+    times: _Times = np.array([_clock_s(column, row, cell) for row, cell in enumerate(column.cells)])
     if all(cell.count(":") == 1 for cell in column.cells):
         if re.search(r"(?<!:)\bmm?:ss", column.title.lower()):
             return times / 60
@@ -116,16 +116,16 @@ def _elapsed(column: Column, day_first: bool) -> _Times:
 
 def _moment(column: Column, row: int, day_first: bool) -> tuple[datetime, float]:
     """Return the midnight of a row's date, and the seconds since."""
-    invalid = column.error(row, "is not a valid date; write it as 2024-01-31 13:05:00")
+    invalid = "is not a valid date; write it as 2024-01-31 13:05:00"
     match = _DATE.fullmatch(column.cells[row])
     timed = _ZONE.fullmatch(match[5] or "0:00") if match else None
     if not match or not timed:
-        raise invalid
+        raise column.error(row, invalid)
     a, b, c = match[1], match[3], match[4]
     year, month, day = (a, b, c) if len(a) == 4 else (c, b, a) if day_first else (c, a, b)
     zone = (timed[2] or "").replace("UTC", "Z")
     try:
         midnight = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T00:00{zone}")
     except ValueError:
-        raise invalid from None
+        raise column.error(row, invalid) from None
     return midnight, _clock_s(column, row, timed[1])

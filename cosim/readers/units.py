@@ -22,9 +22,13 @@ UNIT_PATTERN = "ns|[uµμm]?s|min|h|[kMG]?W|%"
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _QUANTITY = re.compile(r"(?<![^\W_])\d[\d.,]{0,20}[ -]?[^\W\d_]+")
-_RATIO = re.compile(r"(?<![^\W_])(?:[^\W_]{0,3}|[$€])/[^\W_]+")
-_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-_WORD = re.compile(r"p\.u\.|%|[^\W\d_]+")
+_RATIO = re.compile(
+    r"(?:\b(?:1|k?m|rad|eur|usd|[kmg]?(?:w|b|bit))|[$€%]) ?/ ?[^\W_]+", re.IGNORECASE
+)
+_SPLIT_PREFIX = re.compile(r"\b([kmgnuµμ]) (?=(?:wh?|s)\b)", re.IGNORECASE)
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z][A-Za-z])")
+# A lost character counts as a letter, so that what is left of µs is not taken for s.
+_WORD = re.compile(r"p\.u\.|%|(?:[^\W\d_]|[?\ufffd])+")
 # Elsewhere than at the end of a name these are more often words: min_rtt, us_east.
 _ONLY_AT_THE_END = frozenset({"s", "h", "w", "us", "min", "second", "var", "va"})
 
@@ -39,7 +43,7 @@ def units_in(title: str) -> list[str]:
 
     The unit of a quantity, as in ``every 1 s``, or of a ratio, as in ``m/s``, is not the column's.
     """
-    title = _RATIO.sub(" ratio ", _QUANTITY.sub(" quantity ", title))
+    title = _RATIO.sub(" ratio ", _QUANTITY.sub(" quantity ", _SPLIT_PREFIX.sub(r"\1", title)))
     bracketed = [word for text in _BRACKETED.findall(title) for word in words(text)]
     found = [word for word in bracketed if word in _KNOWN]
     if not found:
