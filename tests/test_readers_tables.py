@@ -79,12 +79,14 @@ def test_every_layout_of_a_trace_gives_the_same_delays(text, options):
         ("host,rtt_ms\na,\nb,5\n", [nan, 5]),
         ('rtt_ms\nNaN\n5\n""\n#N/A', [nan, 5, nan, nan]),
         (LINUX, [nan, 12.5, nan, nan, 1020, nan]),
+        (LINUX.replace(" ", "\xa0"), [nan, 12.5, nan, nan, 1020, nan]),
+        ('rtt_ms\n""\n5\n6', [nan, 5, 6]),
         (MACOS, [12.5, 2100, nan, 9]),
         (MACOS * 2, [12.5, 2100, nan, 9] * 2),
         (WINDOWS, [12, nan, nan, 0.5]),
         (WRAPPED, [1, nan, 2]),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_missing_reply_is_a_loss_in_its_place(text, expected):
     assert_allclose(delays_ms(text), expected)

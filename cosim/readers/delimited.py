@@ -16,6 +16,7 @@ MAX_LINE_CHARACTERS = 100_000
 
 _SAMPLE_LINES = 50
 _EMPTY = re.compile(r"[\s,;|]*|[\s|+]*[-=]{3}[-=\s|+:]*")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _QUOTED = re.compile(r'"[^"]*"')
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _NUMBER_WITH_COMMA = re.compile(r"[-+−]?\d[\d.]*(?:,\d+)*(?:[eE][-+]?\d+)?(?: ?[^\d,\s]{1,2})?")
@@ -46,7 +47,8 @@ def numbered_lines(text: str, name: str) -> list[_Line]:
     """Return the lines that hold something, with their numbers from 1."""
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name}: the file has more than {MAX_LINES:,} lines; shorten it")
-    lines = list(enumerate(text.split("\n"), 1))
+    plain = _COLOUR.sub("", text).replace("\xa0", " ")
+    lines = list(enumerate(plain.split("\n"), 1))
     for number, line in lines:
         if len(line) > MAX_LINE_CHARACTERS:
             raise InputError(
@@ -215,7 +217,7 @@ def _header(above: Sequence[_Row], first: list[str], name: str) -> list[str]:
         units = [cell.strip("()[]-") for cell in cells]
         pairs = zip(above[-2][1], units, strict=True)
         return [f"{title} ({unit})" if unit else title for title, unit in pairs]
-    if len(_trimmed(cells)) > 1 or len(_trimmed(first)) == 1:
+    if len(_trimmed(cells)) > 1 or len(_trimmed(first)) <= 1:
         return cells
     if any(len(_trimmed(cells)) > 1 for _, cells in above):
         raise InputError(

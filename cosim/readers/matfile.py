@@ -37,7 +37,7 @@ def is_mat(data: bytes, name: str) -> bool:
 def read_mat(data: bytes, name: str) -> dict[str, Variable]:
     """Return a file's variables by dotted name, or raise `InputError`."""
     try:
-        if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        if data[124:128] == b"\0\2IM" or data.startswith(b"\x89HDF"):
             raise Unreadable("version 7.3 (HDF5) is not supported")
         if data[126:128] not in (b"IM", b"MI"):
             raise Unreadable("this is not a MAT-file of version 5, 6 or 7")

@@ -146,6 +146,7 @@ class Calculator:
 
     def assign(self, matrix: Matrix, indices: Sequence[Index], value: Matrix) -> Matrix:
         """Do ``matrix(indices) = value``, in place unless the matrix grows, and return it."""
+        value = value.copy()  # It may be a view of the cells that are about to change.
         if matrix.dtype != value.dtype:
             matrix = np.asarray(matrix, float)
         if len(indices) == 1:
