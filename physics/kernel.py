@@ -1,0 +1,261 @@
+"""The compiled integrator: the two-stage, L-stable SDIRK method, solved by chord iterations.
+
+    δ' = ω        M ω' = P − P_d − A ω − Σ γ sin(δ_i − δ_j − shift)
+
+Each stage has the form x = base + gΔ x'. Power is per unit and ω is in rad/s. The state lives in
+record arrays, so that one cheap call takes all the steps between two instants.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from swingbid.physics.compiled import compiled
+
+G = 1 - 1 / math.sqrt(2)
+DONE, SLOW, STUCK, SLIPPED = range(4)
+
+_TOLERANCE_RAD = 1e-9
+_SLOW_ITERATIONS = 6
+_MAX_ITERATIONS = 30
+_HZ = 1 / (2 * math.pi)
+
+
+def _record(whole: str, real: str) -> np.dtype[np.void]:
+    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
+    return np.dtype(fields, align=True)
+
+
+# ``row``, ``column`` and ``pivot`` belong to the LU factors; ``speed`` is the stage's ω.
+NODE = _record(
+    "row column pooled",
+    "pivot inertia damping weight load load_rate angle omega base_angle base_omega speed",
+)
+LINE = _record("a b", "gamma shift")
+# ``command`` is the newest order, ``wanted`` its mean over this step, and ``drive`` as much of
+# that as the ramp limit allows.
+UNIT = _record(
+    "node",
+    "low high ramp droop deadband t1 t2 t3 command wanted drive power energy "
+    "valve lag base_valve base_lag stage_valve stage_lag first_power",
+)
+ENTRY = np.dtype([("row", "u4"), ("column", "u4"), ("value", "f8")])
+# ``driven_ns`` is the end of the step whose drives are set, so that a failed step can be retried.
+CLOCK = _record(
+    "now_ns step_ns driven_ns slot buses lines",
+    "base_mva squares pooled_s peak nadir nadir_s",
+)
+
+
+@compiled
+def advance(
+    until_ns: int,
+    step_ns: int,
+    orders: Any,
+    clocks: Any,
+    nodes: Any,
+    lines: Any,
+    units: Any,
+    lower: Any,
+    upper: Any,
+    work: Any,
+    history: Any,
+    readings: Any,
+) -> int:
+    """Step to ``until_ns``, obeying ``orders``: flat triples of time in ns, unit and power.
+
+    Returns early with SLOW if the factors have gone stale, with STUCK if a step failed and left
+    the state as it was, or with SLIPPED if a line's angle passed 180°.
+    """
+    clock, outcome, dt = clocks[0], DONE, step_ns * 1e-9
+    order = 0
+    while order < len(orders) and orders[order] < clock.driven_ns:  # obeyed in an earlier call
+        order += 3
+    while clock.now_ns < until_ns and outcome == DONE:
+        if clock.driven_ns != clock.now_ns + step_ns:
+            order = _drive(clock, units, orders, order, step_ns)
+        outcome = _step(nodes, lines, units, lower, upper, work, dt)
+        if outcome != STUCK:
+            clock.now_ns += step_ns
+            _tally(clock, nodes, history, dt)
+    read(clocks, nodes, lines, units, history, readings)
+    return outcome
+
+
+@compiled
+def _drive(clock: Any, units: Any, orders: Any, order: int, step_ns: int) -> int:
+    """Set each unit's drive for the coming step. An order counts for its share of the step."""
+    clock.driven_ns = end = clock.now_ns + step_ns
+    for unit in units:
+        unit.wanted = unit.command
+    while order < len(orders) and orders[order] < end:
+        unit, power = units[int(orders[order + 1])], orders[order + 2]
+        unit.wanted += (power - unit.command) * (end - orders[order]) / step_ns
+        unit.command = power
+        order += 3
+    for unit in units:
+        reach = unit.ramp * step_ns * 1e-9
+        unit.drive = min(max(unit.wanted, unit.drive - reach), unit.drive + reach)
+    return order
+
+
+@compiled
+def _step(nodes: Any, lines: Any, units: Any, lower: Any, upper: Any, work: Any, dt: float) -> int:
+    """Take one step of both stages."""
+    gd, onward = G * dt, (1 - G) / G
+    for node in nodes:
+        node.base_angle, node.base_omega, node.speed = node.angle, node.omega, node.omega
+    for unit in units:
+        unit.base_valve, unit.base_lag = unit.valve, unit.lag
+    first = _stage(nodes, lines, units, lower, upper, work, gd, gd)
+    if first > _MAX_ITERATIONS:
+        return STUCK
+
+    for node in nodes:
+        node.base_angle += (1 - G) * dt * node.speed
+        node.base_omega += onward * (node.speed - node.omega)
+        if _algebraic(node):  # its angle may just have jumped: guess that it does not again
+            node.speed += onward * (node.omega - node.speed)
+        else:
+            node.speed = node.base_omega + node.speed - node.omega
+    for unit in units:
+        unit.base_valve += onward * (unit.stage_valve - unit.valve)
+        unit.base_lag += onward * (unit.stage_lag - unit.lag)
+        unit.first_power = unit.power
+    second = _stage(nodes, lines, units, lower, upper, work, gd, dt)
+    if second > _MAX_ITERATIONS:
+        return STUCK
+
+    for node in nodes:
+        angle = node.base_angle + gd * node.speed
+        if _algebraic(node):  # the slope between the stages, which no jump disturbs
+            node.speed = (angle - node.angle - (node.base_angle - node.angle) / onward) / (dt - gd)
+        node.angle, node.omega = angle, node.speed
+        node.load += dt * node.load_rate
+    for unit in units:
+        unit.valve, unit.lag = unit.stage_valve, unit.stage_lag
+        unit.energy += dt * ((1 - G) * unit.first_power + G * unit.power)
+    for line in lines:
+        if line.gamma != 0 and abs(nodes[line.a].angle - nodes[line.b].angle - line.shift) > np.pi:
+            return SLIPPED
+    return SLOW if max(first, second) > _SLOW_ITERATIONS else DONE
+
+
+@compiled
+def _stage(
+    nodes: Any, lines: Any, units: Any, lower: Any, upper: Any, work: Any, gd: float, at: float
+) -> int:
+    """Solve one stage, ``at`` seconds into the step, for ω. Return the iterations that it took."""
+    angles, residual, solved = work[0], work[1], work[2]
+    rate, previous = 1 / gd, np.inf
+    for iteration in range(1, _MAX_ITERATIONS + 1):
+        for i in range(len(nodes)):
+            node = nodes[i]
+            angles[i] = node.base_angle + gd * node.speed
+            inertial = node.inertia * rate * (node.speed - node.base_omega)
+            residual[i] = -inertial - node.damping * node.speed - node.load - at * node.load_rate
+        for unit in units:
+            residual[unit.node] += _govern(unit, nodes[unit.node].speed, gd)
+        for line in lines:
+            flow = line.gamma * math.sin(angles[line.a] - angles[line.b] - line.shift)
+            residual[line.a] -= flow
+            residual[line.b] += flow
+
+        _solve(nodes, lower, upper, residual, solved)
+        largest = total = 0.0
+        for node in nodes:
+            largest = max(largest, abs(solved[node.column]))
+            total += solved[node.column]
+        if not math.isfinite(total) or (iteration > 3 and largest > previous):
+            break
+        for node in nodes:
+            node.speed += solved[node.column]
+        if largest * gd < _TOLERANCE_RAD:
+            for unit in units:
+                _govern(unit, nodes[unit.node].speed, gd)
+            return iteration
+        previous = largest
+    return _MAX_ITERATIONS + 1
+
+
+@compiled
+def _govern(unit: Any, omega: float, gd: float) -> float:
+    """Solve TGOV1's stage at the speed ``omega``, and return the unit's power."""
+    if unit.droop == 0:
+        unit.power = unit.drive
+    else:
+        error = omega - min(max(omega, -unit.deadband), unit.deadband)
+        valve = (unit.t1 * unit.base_valve + gd * (unit.drive - unit.droop * error)) / (
+            unit.t1 + gd
+        )
+        unit.stage_valve = valve = min(max(valve, unit.low), unit.high)
+        unit.stage_lag = (unit.t3 * unit.base_lag + gd * valve) / (unit.t3 + gd)
+        unit.power = unit.stage_lag + unit.t2 * (valve - unit.base_lag) / (unit.t3 + gd)
+    return unit.power  # type: ignore[no-any-return]
+
+
+@compiled
+def _solve(nodes: Any, lower: Any, upper: Any, right: Any, solved: Any) -> None:
+    """Solve with the LU factors. Node i's answer is left in ``solved[nodes[i].column]``."""
+    for i in range(len(nodes)):
+        solved[nodes[i].row] = right[i]
+    for entry in lower:
+        solved[entry.row] -= entry.value * solved[entry.column]
+    for i in range(len(nodes)):
+        solved[i] *= nodes[i].pivot
+    for entry in upper:
+        solved[entry.row] -= entry.value * solved[entry.column]
+
+
+@compiled
+def _algebraic(node: Any) -> bool:
+    return node.inertia == 0 and node.damping == 0  # type: ignore[no-any-return]
+
+
+@compiled
+def _tally(clock: Any, nodes: Any, history: Any, dt: float) -> None:
+    """Add a step to the frequency figures, and to the meters' memory of past angles."""
+    mean = 0.0
+    for node in nodes:
+        mean += node.weight * node.omega
+        if node.pooled:
+            clock.squares += dt * node.omega**2
+            clock.pooled_s += dt
+            clock.peak = max(clock.peak, abs(node.omega))
+    if mean < clock.nadir:
+        clock.nadir, clock.nadir_s = mean, clock.now_ns * 1e-9
+    if len(history) and clock.now_ns % clock.step_ns == 0:
+        for i in range(clock.buses):
+            history[clock.slot, i] = nodes[i].angle
+        clock.slot = (clock.slot + 1) % len(history)
+
+
+@compiled
+def read(clocks: Any, nodes: Any, lines: Any, units: Any, history: Any, readings: Any) -> None:
+    """Fill ``readings``, in Hz, MW and MW·s, in the order of ``swing.Layout``."""
+    clock, count = clocks[0], len(units)
+    buses = 2 + 3 * count
+    window_s = ((len(history) - 1) * clock.step_ns + clock.now_ns % clock.step_ns) * 1e-9
+    mean = worst = 0.0
+    for i in range(len(nodes)):
+        node = nodes[i]
+        mean += node.weight * node.omega
+        if node.pooled:
+            worst = max(worst, abs(node.omega))
+        if i < clock.buses and _algebraic(node):
+            readings[buses + i] = _HZ * (node.angle - history[clock.slot, i]) / window_s
+        elif i < clock.buses:
+            readings[buses + i] = _HZ * node.omega
+    readings[0], readings[1] = _HZ * mean, _HZ * worst
+    for i in range(count):
+        unit = units[i]
+        at_bus = unit.node < clock.buses
+        readings[2 + i] = readings[buses + unit.node] if at_bus else _HZ * nodes[unit.node].omega
+        follows = unit.droop == 0 and unit.ramp == np.inf
+        readings[2 + count + i] = clock.base_mva * (unit.command if follows else unit.power)
+        readings[2 + 2 * count + i] = clock.base_mva * unit.energy
+    for i in range(clock.lines):
+        line = lines[i]
+        across = nodes[line.a].angle - nodes[line.b].angle - line.shift
+        readings[buses + clock.buses + i] = clock.base_mva * line.gamma * math.sin(across)

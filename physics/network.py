@@ -1,0 +1,113 @@
+"""Buses and lines, and the linear (DC) flows through them."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+Vector: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Buses joined by lossless lines. A line carries ``gamma_pu * sin(δ_from − δ_to − shift)``.
+
+    ``from_bus`` and ``to_bus`` are positions in ``bus_ids``. A line out of service has
+    ``gamma_pu`` 0, and a line with no limit has ``limit_mw`` infinite.
+    """
+
+    base_mva: float
+    bus_ids: tuple[int, ...]
+    line_ids: tuple[int, ...]
+    from_bus: Indices
+    to_bus: Indices
+    gamma_pu: Vector
+    shift_rad: Vector
+    limit_mw: Vector
+
+    @property
+    def size(self) -> int:
+        """The number of buses."""
+        return len(self.bus_ids)
+
+    def with_lines(self, in_service: Flags) -> "Network":
+        """Return the network with only the lines ``in_service``."""
+        return replace(self, gamma_pu=np.where(in_service, self.gamma_pu, 0.0))
+
+    def differences(self, angles: Vector) -> Vector:
+        """Return the angle across each line, less its phase shift."""
+        return angles[self.from_bus] - angles[self.to_bus] - self.shift_rad
+
+    def outflows(self, flows: Vector) -> Vector:
+        """Return what the line ``flows`` take out of each bus."""
+        leaving = np.bincount(self.from_bus, flows, self.size)
+        return (leaving - np.bincount(self.to_bus, flows, self.size)).astype(float)
+
+    def laplacian(self, angles: Vector | None = None, diagonal: Vector | None = None) -> Any:
+        """Return ∂outflow/∂angle at ``angles`` (by default the DC one), plus a ``diagonal``."""
+        weight = self.gamma_pu
+        if angles is not None:
+            weight = weight * np.cos(self.differences(angles))
+        a, b, each = self.from_bus, self.to_bus, np.arange(self.size)
+        extra = np.zeros(self.size) if diagonal is None else diagonal
+        values = np.concatenate([weight, weight, -weight, -weight, extra])
+        places = np.concatenate([a, b, a, b, each]), np.concatenate([a, b, b, a, each])
+        return sparse.csc_array((values, places), shape=(self.size, self.size))
+
+    def grounded(self, angles: Vector | None = None) -> Any:
+        """Factorise the Laplacian with the first bus as the reference of angles."""
+        return factorise(self.laplacian(angles, diagonal=np.eye(1, self.size)[0]))
+
+    def islands(self) -> list[list[int]]:
+        """Return the ids of the buses in each connected part, the largest part first."""
+        import networkx as nx
+
+        live = self.gamma_pu != 0
+        graph = nx.empty_graph(self.size)
+        ends = zip(self.from_bus[live].tolist(), self.to_bus[live].tolist(), strict=True)
+        graph.add_edges_from(ends)
+        parts = sorted(nx.connected_components(graph), key=len, reverse=True)
+        return [[self.bus_ids[bus] for bus in sorted(part)] for part in parts]
+
+
+class DcFlow:
+    """The DC flows of a connected network, from one factorisation."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._factors = network.grounded()
+        self._shifted = network.outflows(network.gamma_pu * network.shift_rad)
+
+    def angles(self, injections_mw: Vector) -> Vector:
+        """Return the bus angles that carry balanced injections."""
+        angles: Vector = self._factors.solve(injections_mw / self.network.base_mva + self._shifted)
+        return angles
+
+    def flows_mw(self, injections_mw: Vector) -> Vector:
+        """Return the line flows that carry balanced injections."""
+        network = self.network
+        return network.base_mva * network.gamma_pu * network.differences(self.angles(injections_mw))
+
+    def factors(self, line: int) -> Vector:
+        """Return the share of an injection at each bus that ``line`` carries to the first bus."""
+        ends = np.zeros(self.network.size)
+        ends[self.network.from_bus[line]] += self.network.gamma_pu[line]
+        ends[self.network.to_bus[line]] -= self.network.gamma_pu[line]
+        shares: Vector = self._factors.solve(ends)
+        return shares
+
+
+def factorise(matrix: Any) -> Any:
+    """Return the sparse LU factors of a symmetric matrix, in a fill-reducing order.
+
+    Negative reactances make these matrices indefinite, so Cholesky would not do.
+    Raises ``RuntimeError`` if the matrix is singular.
+    """
+    return splu(
+        matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+    )

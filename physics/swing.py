@@ -1,0 +1,202 @@
+"""A grid in motion: the state of the swing equations, and the calls that change it."""
+
+import math
+from array import array
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swingbid.physics import kernel
+from swingbid.physics.compiled import bound
+from swingbid.physics.grid import Grid
+from swingbid.physics.network import Vector, factorise
+
+METER_WINDOW_NS = 100_000_000
+_RETRIES = 8
+
+
+class LostSynchronism(Exception):
+    """A pole slipped, or the network can no longer carry the power."""
+
+
+class Layout(NamedTuple):
+    """Where each quantity is in ``Swing.readings``. Frequencies are deviations from nominal."""
+
+    mean_hz: int
+    worst_hz: int
+    plant_hz: slice
+    output_mw: slice
+    energy_mws: slice
+    bus_hz: slice
+    flow_mw: slice
+
+
+class FrequencyFigures(NamedTuple):
+    """Figures over every step so far. The nadir is that of the mean frequency."""
+
+    rms_hz: float
+    peak_hz: float
+    nadir_hz: float
+    nadir_s: float
+
+
+class Swing:
+    """Integrates a grid from rest, at a fixed step. ``readings`` always shows the present."""
+
+    def __init__(self, grid: Grid, step_ns: int, outputs_mw: Vector, loads_mw: Vector) -> None:
+        self.grid, self.step_ns, self.now_ns = grid, step_ns, 0
+        plants, buses, lines = len(grid.plants), grid.network.size, len(grid.network.line_ids)
+        self.running = np.ones(plants, dtype=bool)
+        self.lines_in_service = np.ones(lines, dtype=bool)
+        ends = np.cumsum([2, plants, plants, plants, buses, lines]).tolist()
+        self.layout = Layout(0, 1, *map(slice, ends, ends[1:]))
+        self.readings = np.zeros(ends[-1])
+
+        self._base = grid.network.base_mva
+        self._clock = np.zeros(1, kernel.CLOCK)
+        self._clock[["step_ns", "buses", "lines", "base_mva"]] = step_ns, buses, lines, self._base
+        self._nodes = np.zeros(buses + len(grid.rotors), kernel.NODE)
+        self._nodes["angle"] = grid.starting_angles(outputs_mw, loads_mw)
+        self._lines = np.zeros(lines + len(grid.rotors), kernel.LINE)
+        self._units = _units(grid, outputs_mw)
+        self._work = np.zeros((3, len(self._nodes)))
+        metered = ((grid.bus_inertia_pu == 0) & (grid.bus_damping_pu == 0)).any()
+        slots = max(round(METER_WINDOW_NS / step_ns), 1) + 1 if metered else 0
+        self._history = np.tile(self._nodes["angle"][:buses], (slots, 1))
+
+        self._orders = array("d")
+        self._ranges = [(plant.min_mw, plant.max_mw) for plant in grid.plants]
+        self._at_once = [not p.governor and p.ramp_mw_per_s == math.inf for p in grid.plants]
+        self._outputs = self.readings[self.layout.output_mw].data
+        self.set_loads(loads_mw)
+        self._connect()
+
+    def order(self, plant: int, mw: float, at_ns: int) -> None:
+        """From ``at_ns`` on, have a plant follow ``mw``. Orders must come in time order."""
+        low, high = self._ranges[plant]
+        mw = low if mw < low else high if mw > high else mw
+        self._orders.fromlist([at_ns, plant, mw / self._base])
+        if self._at_once[plant]:
+            self._outputs[plant] = mw  # type: ignore[call-overload]
+
+    def set_loads(self, loads_mw: Vector, rates_mw_per_s: Vector | float = 0.0) -> None:
+        """Set the bus loads now, and the rates at which they move from now on."""
+        buses = self._nodes[: len(loads_mw)]
+        buses["load"], buses["load_rate"] = loads_mw / self._base, rates_mw_per_s / self._base
+
+    def trip_plant(self, plant: int) -> None:
+        """Disconnect a plant, with its inertia and its governor."""
+        self.running[plant] = False
+        self._ranges[plant] = (0.0, 0.0)
+        self._units[["droop", "command", "drive", "power"]][plant] = 0, 0, 0, 0
+        self._connect()
+        if not self._nodes["weight"].any():
+            raise LostSynchronism("no inertia or damping is left in service")
+
+    def trip_line(self, line: int) -> None:
+        """Open a line. The caller checks that the network stays in one piece."""
+        self.lines_in_service[line] = False
+        self._connect()
+
+    def advance(self, until_ns: int) -> None:
+        """Integrate to ``until_ns``. An instant between two steps is reached by a short one."""
+        step = self.step_ns
+        if until_ns == self.now_ns:
+            return
+        if self.now_ns % step:
+            self._run(min(until_ns, self.now_ns + -self.now_ns % step), None)
+        if until_ns - self.now_ns >= step:
+            self._run(until_ns - until_ns % step, step)
+        if self.now_ns < until_ns:
+            self._run(until_ns, None)
+        del self._orders[:]
+
+    def figures(self) -> FrequencyFigures:
+        """Return the frequency figures, pooled over the rotors or, with none, over the buses."""
+        clock, turn = self._clock[0], 2 * math.pi
+        rms = math.sqrt(clock["squares"] / (clock["pooled_s"] or 1.0))
+        peak, nadir = float(clock["peak"]), float(clock["nadir"])
+        return FrequencyFigures(rms / turn, peak / turn, nadir / turn, float(clock["nadir_s"]))
+
+    def _run(self, until_ns: int, step_ns: int | None) -> None:
+        step_ns, failures = step_ns or until_ns - self.now_ns, 0
+        while self.now_ns < until_ns:
+            if step_ns != self._factored_ns:
+                self._factorise(step_ns, self._nodes["angle"])
+            outcome = self._advance(until_ns, step_ns, self._orders, *self._state)
+            if outcome == kernel.DONE:
+                self.now_ns = until_ns
+                break
+            reached = int(self._clock["now_ns"][0])
+            failures = failures + 1 if reached == self.now_ns else 0
+            self.now_ns = reached
+            if outcome == kernel.SLIPPED:
+                raise LostSynchronism("the angle across a line or a machine passed 180°")
+            if failures > _RETRIES:
+                raise LostSynchronism("the network can no longer carry the power")
+            # First try fresh factors at the present angles, then at those of the failed stage.
+            self._factorise(step_ns, self._work[0] if failures > 1 else self._nodes["angle"])
+
+    def _connect(self) -> None:
+        """Bring the nodes and lines into line with what is in service."""
+        grid, nodes, buses = self.grid, self._nodes, self.grid.network.size
+        self._network = network = grid.nodes(self.running, self.lines_in_service)
+        self._lines["a"], self._lines["b"] = network.from_bus, network.to_bus
+        self._lines["gamma"], self._lines["shift"] = network.gamma_pu, network.shift_rad
+        nodes["inertia"] = grid.inertia_pu(self.running)
+        nodes["damping"] = grid.damping_pu(self.running)
+        nodes["weight"] = grid.weights(self.running)
+        nodes["pooled"] = (nodes["inertia"] > 0) | (nodes["damping"] > 0)
+        nodes["pooled"][:buses] &= not nodes["pooled"][buses:].any()
+        parked = buses + np.flatnonzero(~self.running[grid.rotors])
+        nodes["inertia"][parked], nodes["omega"][parked] = 1.0, 0.0
+        self._factored_ns = 0
+        kernel.read(self._clock, nodes, self._lines, self._units, self._history, self.readings)
+
+    def _factorise(self, step_ns: int, angles: Vector) -> None:
+        """Factorise the stages' Jacobian M / (gΔ) + A + gΔ L, with the governors' share."""
+        nodes, units, gd = self._nodes, self._units, kernel.G * step_ns * 1e-9
+        through = gd / (units["t1"] + gd) * (units["t2"] + gd) / (units["t3"] + gd)
+        governors = np.bincount(units["node"], units["droop"] * through, len(nodes))
+        diagonal = nodes["inertia"] / gd + nodes["damping"] + governors
+        try:
+            factors = factorise(gd * self._network.laplacian(angles, diagonal / gd))
+        except RuntimeError:
+            raise LostSynchronism("the network can no longer carry the power") from None
+        lower, upper = factors.L.tocoo(), factors.U.tocoo()
+        pivots = 1 / factors.U.diagonal()
+        nodes["row"], nodes["column"], nodes["pivot"] = factors.perm_r, factors.perm_c, pivots
+        self._state = (
+            self._clock,
+            nodes,
+            self._lines,
+            units,
+            _entries(lower.row, lower.col, lower.data),
+            _entries(upper.row[::-1], upper.col[::-1], (upper.data * pivots[upper.row])[::-1]),
+            self._work,
+            self._history,
+            self.readings,
+        )
+        self._advance = bound(kernel.advance, step_ns, step_ns, self._orders, *self._state)
+        self._factored_ns = step_ns
+
+
+def _entries(rows: Any, columns: Any, values: Vector) -> Any:
+    """Return a triangular factor's entries off the diagonal, in the order given."""
+    entries = np.empty(len(values), kernel.ENTRY)
+    entries["row"], entries["column"], entries["value"] = rows, columns, values
+    return entries[rows != columns]
+
+
+def _units(grid: Grid, outputs_mw: Vector) -> Any:
+    units, base = np.zeros(len(grid.plants), kernel.UNIT), grid.network.base_mva
+    units["node"], units["droop"] = grid.plant_nodes, grid.droop_pu
+    limits = np.array([(p.min_mw, p.max_mw, p.ramp_mw_per_s) for p in grid.plants]) / base
+    units["low"], units["high"], units["ramp"] = limits.T
+    governors = [plant.governor for plant in grid.plants]
+    settings = [(g.t1_s, g.t2_s, g.t3_s, g.deadband_hz) if g else (0, 0, 0, 0) for g in governors]
+    units["t1"], units["t2"], units["t3"], units["deadband"] = np.array(settings).T
+    units["deadband"] *= 2 * math.pi
+    for state in ("command", "drive", "power", "valve", "lag"):
+        units[state] = outputs_mw / base
+    return units
