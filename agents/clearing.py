@@ -1,0 +1,139 @@
+"""One proximal step of the dispatch on the bids, within unit limits and DC line limits."""
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swingbid.agents import qp
+from swingbid.agents.iso import Market
+from swingbid.agents.messages import Measurement
+from swingbid.agents.optimum import mean_price
+from swingbid.physics import Flags, Vector
+from swingbid.physics.network import DcFlow
+
+OVERLOAD_PENALTY = 10
+"""The cost of a MW over a line's limit, in price caps. It applies when no dispatch avoids it."""
+
+_SLACK_MW = 1e-7
+_NEW_ROWS = 40
+
+
+class Clearing(NamedTuple):
+    """A round's result. ``shortfall_mw`` is the load past the units' reach, with its sign."""
+
+    mw: Vector
+    price: float
+    bus_prices: Vector
+    shortfall_mw: float
+
+
+class ProximalDispatch:
+    """Solves round after round. A line gets a row of its own only once it has been overloaded."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self._limited = bool(np.isfinite(market.network.limit_mw).any())
+        self._duals = np.zeros(1)
+        self._connect(np.ones(len(market.network.line_ids), dtype=bool))
+
+    def step(
+        self,
+        bids: Vector,
+        tau_g: Vector,
+        seconds: float,
+        last_mw: Vector,
+        measurement: Measurement,
+        extra_mw: float = 0.0,
+    ) -> Clearing:
+        """Minimise bᵀP + Σ τ_g / (2h) (P − P_last)², for the measured load and ``extra_mw``."""
+        market = self.market
+        if self._limited and measurement.lines_in_service.tobytes() != self._topology:
+            self._connect(measurement.lines_in_service)
+        low, high = market.limits(last_mw, measurement.in_service, seconds)
+        total_mw, shortfall_mw = _within_reach(measurement.load_mw + extra_mw, low, high)
+        give = market.network.base_mva * seconds / tau_g
+        loads = _scaled(measurement.bus_load_mw, total_mw - measurement.load_mw)
+        with _one_thread(large=len(bids) > 50 or len(loads) > 500):
+            mw = self._solve(last_mw - give * bids, give, low, high, loads, total_mw)
+            prices = np.clip(self._duals @ self._bus_rows, -market.price_cap, market.price_cap)
+        if shortfall_mw:
+            prices[:] = market.price_cap if shortfall_mw > 0 else market.price_floor
+        return Clearing(mw, mean_price(prices, measurement.bus_load_mw), prices, shortfall_mw)
+
+    def share(
+        self, total_mw: float, base_mw: Vector, low: Vector, high: Vector
+    ) -> tuple[Vector, float]:
+        """Move the units from ``base_mw`` to a total, by rating. Also return what is unmet."""
+        total_mw, unmet_mw = _within_reach(total_mw, low, high)
+        ratings = self.market.rating_mva
+        guess = np.array([(total_mw - base_mw.sum()) / ratings.sum()])
+        balance = np.ones((1, len(ratings))), np.array([total_mw])
+        return qp.solve(base_mw, ratings, low, high, *balance, guess, 0.0)[0], unmet_mw
+
+    def _solve(
+        self, centre: Vector, give: Vector, low: Vector, high: Vector, loads: Vector, total: float
+    ) -> Vector:
+        market, limit_mw = self.market, self.market.network.limit_mw
+        unserved = self._flow.flows_mw(-loads) if self._limited else limit_mw
+        while True:
+            lines, signs = self._lines, self._signs
+            needs = np.concatenate([[total], signs * unserved[lines] - limit_mw[lines]])
+            penalty = OVERLOAD_PENALTY * market.price_cap
+            mw, self._duals = qp.solve(
+                centre, give, low, high, self._rows, needs, self._duals, penalty
+            )
+            if not self._limited:
+                return mw
+            flows = self._flow.flows_mw(np.bincount(market.buses, mw, len(loads)) - loads)
+            excess = np.abs(flows) - limit_mw
+            excess[lines[signs * flows[lines] > 0]] = 0.0
+            overloaded = np.flatnonzero(excess > _SLACK_MW)
+            if not len(overloaded):
+                return mw
+            worst = overloaded[np.argsort(-excess[overloaded] / limit_mw[overloaded])[:_NEW_ROWS]]
+            self._watch(worst, np.sign(flows[worst]))
+
+    def _connect(self, lines_in_service: Flags) -> None:
+        """Start afresh on a topology, with the balance as the only row."""
+        network = self.market.network
+        self._topology = lines_in_service.tobytes()
+        if self._limited:
+            self._flow = DcFlow(network.with_lines(lines_in_service))
+        self._lines, self._signs = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self._bus_rows, self._duals = np.ones((1, network.size)), self._duals[:1]
+        self._rows = self._bus_rows[:, self.market.buses]
+
+    def _watch(self, lines: Any, signs: Vector) -> None:
+        """Add a row for each of these lines, in the direction of its sign."""
+        added = [-sign * self._flow.factors(line) for line, sign in zip(lines, signs, strict=True)]
+        self._lines, self._signs = np.append(self._lines, lines), np.append(self._signs, signs)
+        self._bus_rows = np.vstack([self._bus_rows, *added])
+        self._rows = self._bus_rows[:, self.market.buses]
+        self._duals = np.append(self._duals, np.zeros(len(lines)))
+
+
+def _within_reach(total_mw: float, low: Vector, high: Vector) -> tuple[float, float]:
+    """Return the nearest total that the units can make, and what that leaves."""
+    reachable = min(max(total_mw, float(low.sum())), float(high.sum()))
+    left = total_mw - reachable
+    return reachable, left if abs(left) > _SLACK_MW else 0.0
+
+
+def _scaled(loads_mw: Vector, extra_mw: float) -> Vector:
+    """Spread ``extra_mw`` over the loads, by size."""
+    sizes = np.abs(loads_mw) if loads_mw.any() else np.ones(len(loads_mw))
+    return loads_mw + extra_mw / float(sizes.sum()) * sizes
+
+
+def _one_thread(large: bool) -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread, since the bits of a threaded sum depend on the number of cores."""
+    return _thread_pools().limit(limits=1) if large else nullcontext()
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

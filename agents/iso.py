@@ -1,0 +1,82 @@
+"""The base class of market mechanisms, and what it knows of the market."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from swingbid.agents.messages import Measurement
+from swingbid.agents.parameters import Configured
+from swingbid.physics import Flags, Indices, Network, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """What the ISO knows from the start. Arrays are by generator, in the order of ``names``.
+
+    ``buses`` holds positions in ``network.bus_ids``. Limits may be infinite; ratings never are.
+    """
+
+    names: tuple[str, ...]
+    buses: Indices
+    min_mw: Vector
+    max_mw: Vector
+    ramp_mw_per_s: Vector
+    rating_mva: Vector
+    network: Network
+    nominal_hz: float
+    period_s: float
+    price_floor: float
+    price_cap: float
+
+    def each(self, value: float | Mapping[str, float]) -> Vector:
+        """Return a ``PerGenerator`` parameter as an array."""
+        if isinstance(value, Mapping):
+            return np.array([value[name] for name in self.names])
+        return np.full(len(self.names), float(value))
+
+    def limits(self, last_mw: Vector, in_service: Flags, seconds: float) -> tuple[Vector, Vector]:
+        """Return the least and the most that each unit can be asked for, ``seconds`` later."""
+        low, high = self.min_mw, self.max_mw
+        if self._ramped:
+            reach = self.ramp_mw_per_s * seconds
+            low, high = np.clip(last_mw - reach, low, high), np.clip(last_mw + reach, low, high)
+        if b"\0" in in_service.tobytes():  # as `not in_service.all()`, at a tenth of its cost
+            return np.where(in_service, low, 0.0), np.where(in_service, high, 0.0)
+        return low, high
+
+    def mean_hz(self, measurement: Measurement) -> float:
+        """Return the frequency deviation, averaged by rating over the units in service."""
+        weights = self.rating_mva * measurement.in_service
+        return float((weights * measurement.frequency_hz).sum() / (weights.sum() or 1.0))
+
+    @cached_property
+    def _ramped(self) -> bool:
+        return bool(np.isfinite(self.ramp_mw_per_s).any())
+
+
+class IsoAgent(Configured, ABC):
+    """A market mechanism. It sees bids, measurements, capacities and the network, never a cost.
+
+    The attributes below are provided, with the values of the state at rest. ``setpoints_mw`` is
+    then kept equal to what ``clear`` last returned. ``clear`` itself keeps ``price`` up to date
+    and, if it has nodal prices, ``bus_prices``.
+
+    A mechanism that respects line limits sets ``uses_lines``, so that a run starts from the
+    optimum under those limits and with nodal prices. For any other, ``bus_prices`` is None.
+    """
+
+    uses_lines: ClassVar[bool] = False
+
+    market: Market
+    setpoints_mw: Vector
+    price: float
+    bus_prices: Vector | None
+    rng: np.random.Generator
+
+    @abstractmethod
+    def clear(self, bids: Vector, measurement: Measurement) -> Vector:
+        """Clear one round on the newest bids in $/MWh, and return the setpoints in MW."""

@@ -1,0 +1,127 @@
+"""The built-in market mechanisms. Their gains are per unit, with ω in rad/s, as in the paper."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from swingbid.agents.clearing import Clearing, ProximalDispatch
+from swingbid.agents.iso import IsoAgent
+from swingbid.agents.messages import Measurement
+from swingbid.agents.parameters import PerGenerator, Seconds
+from swingbid.physics import Vector
+
+
+class PrimalDual(IsoAgent):
+    """The paper's law: τ_λ λ' = e and τ_g P' = λ − b + ρ e − σ² ω, where e = ΣP_d − ΣP.
+
+    ``frequency_gain`` is σ². It keeps to unit limits, and ignores line limits.
+    """
+
+    tau_g: PerGenerator
+    tau_lambda: PositiveFloat
+    rho: NonNegativeFloat
+    frequency_gain: NonNegativeFloat
+
+    def __init__(self) -> None:
+        market = self.market
+        self.mw_per_pull = market.network.base_mva * market.period_s / market.each(self.tau_g)
+
+    def clear(self, bids: Vector, measurement: Measurement) -> Vector:
+        market, last = self.market, self.setpoints_mw
+        shortfall = (measurement.load_mw - math.fsum(last.tolist())) / market.network.base_mva
+        price = self.price + market.period_s / self.tau_lambda * shortfall
+        self.price = price = min(max(price, -market.price_cap), market.price_cap)
+        feedback = self.frequency_gain * math.tau * measurement.frequency_hz
+        pull = price + self.rho * shortfall - bids - feedback
+        low, high = market.limits(last, measurement.in_service, market.period_s)
+        return np.minimum(np.maximum(last + self.mw_per_pull * pull, low), high)
+
+
+class Nodal(IsoAgent):
+    """The paper's law with balance and line limits enforced at every round, and nodal prices.
+
+    Each round minimises (b + σ² ω)ᵀP + Σ τ_g / (2h) (P − P_last)². The measured load is corrected
+    by the integral of the frequency error, at ``restoration_mw_per_hz_s``, so that a biased meter
+    or a unit that under-delivers leaves no lasting error.
+    """
+
+    uses_lines: ClassVar[bool] = True
+
+    tau_g: PerGenerator
+    frequency_gain: NonNegativeFloat
+    restoration_mw_per_hz_s: NonNegativeFloat
+
+    def __init__(self) -> None:
+        self.dispatch = ProximalDispatch(self.market)
+        self.taus = self.market.each(self.tau_g)
+        self.correction_mw = 0.0
+
+    def clear(self, bids: Vector, measurement: Measurement) -> Vector:
+        market = self.market
+        step_mw = -self.restoration_mw_per_hz_s * market.period_s * market.mean_hz(measurement)
+        result = self.dispatch.step(
+            bids + self.frequency_gain * math.tau * measurement.frequency_hz,
+            self.taus,
+            market.period_s,
+            self.setpoints_mw,
+            measurement,
+            extra_mw=self.correction_mw + step_mw,
+        )
+        if result.shortfall_mw * step_mw <= 0:  # no wind-up while the units cannot follow
+            self.correction_mw += step_mw
+        return _publish(self, result)
+
+
+class Agc(IsoAgent):
+    """The conventional baseline: a slow dispatch on the bids, and PI control in between.
+
+    The regulation is −(kp ACE + ki ∫ACE), with ACE = ``bias_pu`` × Δf, all per unit of the total
+    rating and of nominal frequency. Units share it by rating, as far as their limits allow. Every
+    ``dispatch_interval``, a step like ``nodal``'s moves the base points.
+    """
+
+    uses_lines: ClassVar[bool] = True
+
+    kp: NonNegativeFloat = 0.1
+    ki: NonNegativeFloat
+    bias_pu: NonNegativeFloat
+    dispatch_interval: Seconds = 300.0
+    tau_g: PerGenerator
+
+    def __init__(self) -> None:
+        self.dispatch = ProximalDispatch(self.market)
+        self.taus = self.market.each(self.tau_g)
+        self.base_mw = self.setpoints_mw.copy()
+        self.integral_mw = 0.0
+        self.rounds_since_dispatch = 0
+
+    def clear(self, bids: Vector, measurement: Measurement) -> Vector:
+        market = self.market
+        self.base_mw = np.where(measurement.in_service, self.base_mw, 0.0)
+        if self.rounds_since_dispatch >= max(round(self.dispatch_interval / market.period_s), 1):
+            self._redispatch(bids, measurement)
+        self.rounds_since_dispatch += 1
+
+        error_pu = self.bias_pu * market.mean_hz(measurement) / market.nominal_hz
+        error_mw = error_pu * float(market.rating_mva.sum())
+        step_mw = -self.ki * market.period_s * error_mw
+        total_mw = float(self.base_mw.sum()) + self.integral_mw + step_mw - self.kp * error_mw
+        low, high = market.limits(self.setpoints_mw, measurement.in_service, market.period_s)
+        setpoints, unmet_mw = self.dispatch.share(total_mw, self.base_mw, low, high)
+        if unmet_mw * step_mw <= 0:  # no wind-up while the units cannot follow
+            self.integral_mw += step_mw
+        return setpoints
+
+    def _redispatch(self, bids: Vector, measurement: Measurement) -> None:
+        elapsed_s = self.rounds_since_dispatch * self.market.period_s
+        result = self.dispatch.step(bids, self.taus, elapsed_s, self.setpoints_mw, measurement)
+        if self.ki:  # what the base points take over, the integral gives up
+            self.integral_mw -= float(result.mw.sum() - self.base_mw.sum())
+        self.base_mw, self.rounds_since_dispatch = _publish(self, result), 0
+
+
+def _publish(iso: IsoAgent, result: Clearing) -> Vector:
+    iso.price, iso.bus_prices = result.price, result.bus_prices
+    return result.mw

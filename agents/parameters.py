@@ -1,0 +1,32 @@
+"""Classes whose annotated attributes are parameters, set from a scenario's ``params``."""
+
+from collections.abc import Mapping
+from dataclasses import is_dataclass
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import PositiveFloat
+
+DURATION = "duration"
+
+Seconds: TypeAlias = Annotated[float, DURATION]
+"""A parameter that a scenario gives with a unit, as in "5 min", and the class gets in seconds."""
+
+PerGenerator: TypeAlias = PositiveFloat | dict[str, PositiveFloat]
+"""A parameter that is one number, or a table by generator name."""
+
+
+class Configured:
+    """The base of strategies, mechanisms and latency models.
+
+    A subclass may define ``__init__(self)`` to set up its own state. Its parameters, and the
+    attributes that the simulation provides, are already in place by then.
+    """
+
+    @classmethod
+    def create(cls, params: Mapping[str, Any], **provided: Any) -> Self:
+        """Return an instance with these parameters and provided attributes."""
+        instance = cls.__new__(cls)
+        for name, value in {**params, **provided}.items():
+            setattr(instance, name, value)
+        cls.__init__(instance, **(params if is_dataclass(cls) else {}))
+        return instance

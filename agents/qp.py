@@ -1,0 +1,97 @@
+"""The small quadratic programme that is solved at every round.
+
+    minimise Σ (x − centre)² / (2 give)    subject to  low ≤ x ≤ high,
+                                                       rows[0]·x = needs[0],  rows[j]·x ≥ needs[j]
+
+For given duals y the best x is clip(centre + give × rowsᵀy), so the solver climbs the dual, which
+has one variable per row. It is written here because an interior-point library cannot start from
+the last round's duals, with which this takes one or two steps and is exact to rounding.
+"""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from swingbid.physics import Vector
+
+_RIDGE = 1e-11
+
+
+def solve(
+    centre: Vector,
+    give: Vector,
+    low: Vector,
+    high: Vector,
+    rows: Vector,
+    needs: Vector,
+    duals: Vector,
+    penalty: float,
+) -> tuple[Vector, Vector]:
+    """Return x and its duals, starting from ``duals``. The equality must be within reach.
+
+    An inequality that cannot be met is broken at a cost of ``penalty`` per unit.
+    """
+    floor, ceiling = np.zeros(len(duals)), np.full(len(duals), penalty)
+    floor[0], ceiling[0] = -np.inf, np.inf
+    for _ in range(200 + 20 * len(duals) + 2 * len(centre)):
+        push = give * (duals @ rows)
+        wanted = centre + push
+        x = np.minimum(np.maximum(wanted, low), high)
+        slope = needs - rows @ x
+        free = (wanted > low) & (wanted < high)
+        # Large duals cancel in ``push``, and leave their rounding error in x.
+        noise = 1e-15 * float(np.abs(duals).sum() * (give @ free))
+        tolerance = 1e-13 * (float(np.abs(x).sum()) + 1) + noise
+        moving = np.where(slope > 0, duals < ceiling, duals > floor)
+        if np.abs(slope[moving]).max(initial=0.0) <= tolerance:
+            return x, duals
+        curvature = (rows[:, free] * give[free]) @ rows[:, free].T
+        curvature.flat[:: len(duals) + 1] += _RIDGE * (curvature[0, 0] or give.sum())
+        step = _newton(curvature, slope, moving, duals <= floor, duals >= ceiling)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bound = np.where(step > 0, ceiling, floor)
+            room = np.where(step != 0, (bound - duals) / step, np.inf)
+        need = float(step @ needs)
+        length = _line_search(wanted, step @ rows, give, low, high, need, room.min())
+        duals = np.where(room <= length, bound, np.clip(duals + length * step, floor, ceiling))
+    raise ArithmeticError("the dispatch of this round did not converge")
+
+
+def _newton(
+    curvature: Vector, slope: Vector, moving: np.ndarray, at_floor: np.ndarray, at_top: np.ndarray
+) -> Vector:
+    """Return Newton's step in the duals that are ``moving``, less those it would push out."""
+    while True:
+        step = np.zeros(len(slope))
+        step[moving] = np.linalg.solve(curvature[moving][:, moving], slope[moving])
+        outward = (at_floor & (step < 0)) | (at_top & (step > 0))
+        if not outward.any():
+            return step
+        moving = moving & ~outward
+
+
+def _line_search(
+    wanted: Vector, along: Vector, give: Vector, low: Vector, high: Vector, need: float, room: float
+) -> float:
+    """Return the length, up to ``room`` and 1, at which the dual stops rising along a step."""
+    speed = give * along
+
+    def rise(length: float) -> float:
+        return need - float(along @ np.minimum(np.maximum(wanted + length * speed, low), high))
+
+    longest = min(room, 1.0)
+    if rise(longest) >= -1e-9 * rise(0.0):
+        return longest
+    with np.errstate(divide="ignore", invalid="ignore"):
+        corners = np.concatenate([(low - wanted) / speed, (high - wanted) / speed])
+    corners = np.concatenate(
+        [[0.0], np.sort(corners[(corners > 0) & (corners < longest)]), [longest]]
+    )
+    past = bisect_left(
+        corners.tolist(), True, lo=1, hi=len(corners) - 1, key=lambda t: rise(t) <= 0
+    )
+    before, after = corners[past - 1], corners[past]
+    first, last = rise(before), rise(after)
+    if first <= 0:  # the rise is lost in rounding, so Newton's own length is the best guide
+        return float(after)
+    return float(before + (after - before) * first / (first - min(last, 0.0)))

@@ -1,0 +1,38 @@
+"""The built-in bidding strategies that follow a rule."""
+
+from pydantic import PositiveFloat
+
+from swingbid.agents.costs import Piecewise
+from swingbid.agents.generator import GeneratorAgent
+from swingbid.agents.messages import Setpoint
+from swingbid.agents.parameters import Seconds
+
+
+class Gradient(GeneratorAgent):
+    """The paper's law, τ_b b' = P − S(b): bid up when asked for more than the bid makes worthwhile.
+
+    The step is implicit over the time since the last setpoint, so it is stable after any silence.
+    At a kink of a piecewise-linear cost the law is a pure integrator, and any latency makes it
+    oscillate. For such costs each step therefore starts from an anchor that trails the bid by
+    ``kink_lag``. That damps the loop and leaves the state at rest where it was.
+    """
+
+    tau_b: PositiveFloat
+    kink_lag: Seconds = 0.0
+
+    def __init__(self) -> None:
+        self.heard_s: float | None = None
+        self.anchor = self.last_bid
+
+    def bid(self, setpoint: Setpoint) -> float:
+        elapsed = self.period_s if self.heard_s is None else setpoint.received_s - self.heard_s
+        self.heard_s = setpoint.received_s
+        if not elapsed:
+            return self.last_bid
+        kappa = elapsed / (self.tau_b * self.base_mva)
+        if not (self.kink_lag and isinstance(self.cost, Piecewise)):
+            self.anchor = self.cost.crossing(self.last_bid, setpoint.mw, kappa)
+            return self.anchor
+        bid = self.cost.crossing(self.anchor, setpoint.mw, kappa)
+        self.anchor += (bid - self.anchor) * elapsed / (elapsed + self.kink_lag)
+        return bid

@@ -1,0 +1,99 @@
+"""The gains that a scenario leaves out, derived once from the grid and the round period.
+
+They stand for the study author's tuning, made before the run, and so may depend on the costs'
+curvature. They never follow the links' actual latency, or a sweep would retune what it measures.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from swingbid.agents.costs import Cost, Piecewise
+from swingbid.agents.iso import Market
+from swingbid.agents.mechanisms import Agc, Nodal, PrimalDual
+from swingbid.agents.strategies import Gradient
+from swingbid.physics import Grid, Vector
+
+
+class Tuning:
+    """Derives gains. ``costs`` lists, for each generator, every cost that it has during the run."""
+
+    def __init__(
+        self,
+        market: Market,
+        grid: Grid,
+        costs: Sequence[Sequence[Cost]],
+        price: float,
+        latency_s: float,
+    ) -> None:
+        self.market, self.lag_s = market, market.period_s + latency_s
+        self.movable = market.max_mw > market.min_mw
+        if not self.movable.any():
+            self.movable = ~self.movable
+        self.kinked = [any(isinstance(cost, Piecewise) for cost in own) for own in costs]
+        self.curvature = _curvatures(market, costs, price)
+
+        running = np.ones(len(grid.plants), dtype=bool)
+        nodes, damping = grid.plant_nodes, grid.damping_pu(running)
+        self.damping = damping[nodes] / np.bincount(nodes)[nodes]
+        response_pu = float(damping.sum() + grid.droop_pu[self.movable].sum())
+        self.response_mw_per_hz = response_pu * math.tau * market.network.base_mva
+        inertial_s = float(grid.inertia_pu(running).sum()) / response_pu if response_pu else 0.0
+        governors = [p.governor.t1_s + p.governor.t3_s for p in grid.plants if p.governor]
+        # Frequency is restored well behind everything else that responds to it.
+        self.restoration_s = max(8 * self.lag_s, 4 * inertial_s, 2 * max(governors, default=0.0))
+
+    def strategy(self, cls: type, generator: int) -> dict[str, Any]:
+        """Return the derived parameters of a strategy class in one generator's seat."""
+        if not issubclass(cls, Gradient):
+            return {}
+        gains = {"tau_b": self.market.period_s / (2 * float(self.curvature[generator]))}
+        return gains | ({"kink_lag": 6 * self.lag_s} if self.kinked[generator] else {})
+
+    def mechanism(self, cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the derived parameters of a mechanism class, in keeping with those ``given``."""
+        market, h = self.market, self.market.period_s
+        if issubclass(cls, Agc):
+            interval_s = max(given.get("dispatch_interval", cls.dispatch_interval), h)
+            bias_pu = self.response_mw_per_hz * market.nominal_hz / float(market.rating_mva.sum())
+            tau_g = self._tau_g(given, 1.5 * (interval_s + 2 * self.lag_s))
+            return {"tau_g": tau_g, "ki": 1 / self.restoration_s, "bias_pu": bias_pu}
+        if not issubclass(cls, PrimalDual | Nodal):
+            return {}
+        tau_g = self._tau_g(given, 3 * self.lag_s)
+        taus = market.each(tau_g)[self.movable]
+        feedback = float((taus * self.damping[self.movable]).min()) / (3 * self.lag_s)
+        gains = {"tau_g": tau_g, "frequency_gain": feedback}
+        if issubclass(cls, Nodal):
+            return gains | {"restoration_mw_per_hz_s": self.response_mw_per_hz / self.restoration_s}
+        weight = float((h / taus).sum())
+        return gains | {"rho": 0.7 / weight, "tau_lambda": h * weight / 0.3}
+
+    def _tau_g(self, given: Mapping[str, Any], seconds: float) -> float | dict[str, float]:
+        """Return τ_g = q × ``seconds`` for the generators that have not been given one."""
+        own = given.get("tau_g", {})
+        if not isinstance(own, Mapping):
+            return float(own)
+        derived = zip(self.market.names, (self.curvature * seconds).tolist(), strict=True)
+        return {**dict(derived), **own}
+
+
+def _curvatures(market: Market, costs: Sequence[Sequence[Cost]], price: float) -> Vector:
+    """Return q = max(C'', 0.1 |λ| / range) per unit. A linear cost gets the second."""
+    low = np.maximum(market.min_mw, -market.rating_mva)
+    high = np.minimum(market.max_mw, np.maximum(market.rating_mva, low))
+    spans = np.where(high > low, high - low, market.rating_mva)
+    middles = [abs(own[0].marginal(mw)) for own, mw in zip(costs, (low + high) / 2, strict=True)]
+    typical = max(abs(price), 0.1 * float(np.median(middles)), 0.01)
+    steepest = [
+        max(_curvature(cost, span) for cost in own) for own, span in zip(costs, spans, strict=True)
+    ]
+    return np.maximum(steepest, 0.1 * typical / spans) * market.network.base_mva
+
+
+def _curvature(cost: Cost, span_mw: float) -> float:
+    """Return C'', or for a piecewise-linear cost its mean over the range."""
+    pieces = cost.segments()
+    return pieces[0].slope + (pieces[-1].intercept - pieces[0].intercept) / span_mw
