@@ -1,7 +1,10 @@
 """The errors that a user can cause, and so should see without a traceback."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_OURS = ("swingbid", "importlib", "contextlib")
 
 
 class InputError(ValueError):
@@ -21,3 +24,11 @@ def choices(wrong: object, known: Iterable[object]) -> str:
     if len(names) > 12:
         names = [*names[:10], "...", names[-1]]
     return f"there are {', '.join(names)}" if names else "there are none"
+
+
+def user_frames(error: BaseException) -> str:
+    """Return the traceback of ``error`` from the first frame that is not swingbid's own."""
+    frames = error.__traceback__
+    while frames and str(frames.tb_frame.f_globals.get("__name__")).split(".")[0] in _OURS:
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()

@@ -1,0 +1,62 @@
+"""What-ifs: which settings may change in mid-run, and how a change is stored."""
+
+from swingbid.config.durations import format_duration
+from swingbid.config.keys import MISSING, Key, Tree, find, format_key, leaves
+from swingbid.config.layers import Layer
+from swingbid.config.scenario import Scenario
+from swingbid.errors import InputError
+
+_CHANGEABLE = "strategies, the mechanism, their params, links, later events and the duration"
+
+
+def refuse_fixed_keys(before: Scenario, layer: Layer) -> None:
+    """Refuse settings that cannot apply in mid-run, unless they leave things as they are."""
+    fixed = [
+        key
+        for start, setting in layer.settings.items()
+        for key, value in leaves(setting, start)
+        if not _changeable(key) and find(before.resolved, key) != value
+    ]
+    if fixed:
+        hint = f"this cannot change in mid-run; what can are {_CHANGEABLE}"
+        raise InputError("\n".join(f"{layer.name}: {format_key(key)}: {hint}" for key in fixed))
+
+
+def refuse_rewritten_past(before: Scenario, after: Scenario, from_round: int, by: str) -> None:
+    """Refuse a change that would have altered the history before ``from_round``."""
+    at_ns = from_round * before.period_ns
+    when = f"round {from_round}, at {format_duration(at_ns)}"
+    if at_ns > before.document.duration:
+        last = before.document.duration // before.period_ns
+        raise InputError(f"{by}: there is no round {from_round}; the last is {last}")
+    if at_ns > after.document.duration:
+        raise InputError(f"{by}: duration: the run cannot end before {when}")
+    old, new = ([e for e, _ in s.timeline.events if e.at < at_ns] for s in (before, after))
+    if old != new or (before.start.loads_mw != after.start.loads_mw).any():
+        raise InputError(
+            f"{by}: events: those before {when} are history and must stay as they are; "
+            "list them again, or change one later event, as in events[1].at"
+        )
+    if moved := sorted(before.timeline.links.keys() ^ after.timeline.links.keys()):
+        raise InputError(f"{by}: links.{moved[0]}: a link cannot be added or removed in mid-run")
+
+
+def stored_form(after: Scenario, layer: Layer) -> Tree:
+    """Return a change with its files as attached, and with the gains that were derived for it."""
+    settings = {key: find(after.recipe.tree, key) for key in layer.settings}
+    tables: list[Key] = [("iso",), *(("generators", name) for name in after.market.names)]
+    for table in tables:
+        for part in ("params", "derived"):
+            given = dict(leaves(find(after.recipe.tree, (*table, part)), (*table, part)))
+            for key, value in leaves(find(after.resolved, (*table, part)), (*table, part)):
+                if given.get(key, MISSING) != value:
+                    settings[key] = value
+    return {format_key(key): value for key, value in settings.items() if value is not MISSING}
+
+
+def _changeable(key: Key) -> bool:
+    roles = ("strategy", "params", "derived") if key[0] == "generators" else ("mechanism", "params")
+    place = {"generators": 2, "iso": 1}.get(str(key[0]))
+    if place is None:
+        return key[0] in ("links", "events", "duration")
+    return len(key) > place and key[place] in roles

@@ -1,0 +1,212 @@
+"""From layers of settings to a Scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike, fspath
+from pathlib import Path, PurePath
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from swingbid.agents import GeneratorAgent, IsoAgent
+from swingbid.agents.tuning import Tuning
+from swingbid.config.attachments import Attachments, attach
+from swingbid.config.capture import UNSTORED
+from swingbid.config.changes import refuse_fixed_keys, refuse_rewritten_past, stored_form
+from swingbid.config.classes import Classes, Role
+from swingbid.config.defaults import fill_basics, fill_times
+from swingbid.config.demand import Demand
+from swingbid.config.durations import SECOND
+from swingbid.config.keys import Key, Tree, plain
+from swingbid.config.layers import Layer, merge, overrides_layer, read_layers
+from swingbid.config.problems import Problems
+from swingbid.config.roles import Casting, cast
+from swingbid.config.scenario import Recipe, Scenario
+from swingbid.config.schema import Document
+from swingbid.config.start import all_costs, build_market, check_power_flow, find_start
+from swingbid.config.system import System, build_grid, build_system
+from swingbid.config.timeline import TimelineBuilder
+from swingbid.errors import InputError
+
+Source: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Return the scenario in ``source``, with the dotted keys in ``overrides`` set.
+
+    The source is a bundled name, a TOML file, a run folder, a case file, "pglib:NAME", a dict of
+    scenario keys, a PYPOWER-style dict, or a scenario. Raises InputError with all that is wrong.
+    """
+    return load_as(source, overrides or {}, "overrides")
+
+
+def load_as(source: Source, overrides: Mapping[str, Any], by: str) -> Scenario:
+    """Do as ``load``, with messages that say the overrides were given ``by`` that."""
+    if isinstance(source, Scenario):
+        return source.recipe.load(overrides, by) if overrides else source
+    if isinstance(source, Mapping):
+        is_case = "bus" in source or "mpc" in source
+        name, start = "scenario", {"grid": {"case": source}} if is_case else source
+        layers = read_layers(plain(start), Path())
+    else:
+        text = fspath(source)
+        name = PurePath(text.removeprefix("pglib:")).stem or "scenario"
+        layers = read_layers(text, Path())
+    return resolve(name, [*layers, overrides_layer(overrides, by, Path())], Attachments())
+
+
+def strategy_class(strategy: str | type) -> type[GeneratorAgent]:
+    """Return the strategy that is named, with any file starting from the working folder."""
+    tree: Tree = {"generators": {"default": {"strategy": strategy}}}
+    problems = Problems([Layer("the strategy", {(): tree}, Path())])
+    attached = attach(tree, Attachments(), problems)
+    problems.check()
+    return Classes(attached).find(tree["generators"]["default"]["strategy"], GeneratorAgent)
+
+
+def resolve(name: str, layers: Sequence[Layer], known: Attachments) -> Scenario:
+    """Merge, check and complete the layers."""
+    tree, problems = merge(layers), Problems(layers)
+    if "extends" in tree:
+        problems.reject(("extends",), "this can be set only in a file")
+    attached = attach(tree, known, problems)
+    scenario = _resolve_one(Recipe(name, plain(tree), attached), tree, problems)
+
+    stages: list[tuple[int, Scenario]] = []
+    previous = scenario
+    for place, change in enumerate(scenario.document.changes):
+        origin = problems.origin(("changes", place))
+        if stages and change.from_round < stages[-1][0]:
+            raise InputError(f"{origin.name}: changes[{place}]: list the changes in round order")
+        layer = overrides_layer(change.set, origin.name, origin.folder)
+        previous, settings = _stage(previous, change.from_round, layer, attached)
+        stages.append((change.from_round, previous))
+        for stored in (scenario.resolved, scenario.recipe.tree):
+            stored["changes"][place]["set"] = settings
+    return replace(scenario, changes=tuple(stages))
+
+
+def with_change(
+    scenario: Scenario, from_round: int, overrides: Mapping[str, Any], parent: str, by: str
+) -> Scenario:
+    """Return the scenario with a what-if added. Its own later what-ifs still follow."""
+    earlier = [stage for start, stage in scenario.changes if start <= from_round]
+    known = scenario.recipe.attachments
+    attached = Attachments(dict(known.files), dict(known.classes))
+    layer = overrides_layer(overrides, by, Path())
+    _, settings = _stage([scenario, *earlier][-1], from_round, layer, attached)
+    tree = plain(scenario.resolved)
+    change = {"from_round": from_round, "parent": parent, "set": settings}
+    tree.setdefault("changes", []).insert(len(earlier), change)
+    return Recipe(scenario.name, tree, attached).load()
+
+
+def _stage(
+    before: Scenario, from_round: int, layer: Layer, attached: Attachments
+) -> tuple[Scenario, Tree]:
+    """Return what holds after a change, and the change as stored. Its files join ``attached``."""
+    refuse_fixed_keys(before, layer)
+    tree = {key: value for key, value in before.resolved.items() if key != "changes"}
+    after = resolve(before.name, [Layer(before.name, {(): tree}, None), layer], attached)
+    refuse_rewritten_past(before, after, from_round, layer.name)
+    attached.files |= after.recipe.attachments.files
+    attached.classes |= after.recipe.attachments.classes
+    return after, stored_form(after, layer)
+
+
+def _resolve_one(recipe: Recipe, tree: Tree, problems: Problems) -> Scenario:
+    """Build a scenario without its what-ifs, completing ``tree`` on the way."""
+    attached, classes = recipe.attachments, Classes(recipe.attachments)
+    notes = [note for layer in problems.layers for note in layer.notes]
+    fill_basics(tree, notes)
+    document = problems.validate(tree)
+    step_ns, every_ns, tick_ns = fill_times(tree, document, problems)
+    system = build_system(document, attached, problems, notes)
+    timeline = TimelineBuilder(system, attached, classes, problems, notes).build(document, tree)
+    iso, seats = _cast(document, system, classes, problems)
+    problems.check()
+    assert iso is not None and document.iso.period is not None
+
+    loads_mw = Demand(system.loads_mw, system.positions, timeline, None).at(0)
+    start = find_start(document, system, loads_mw, iso.cls.uses_lines, problems, notes)
+    grid = build_grid(system, start.outputs_mw, problems, notes)
+    costs = all_costs(system, timeline)
+    market = build_market(document, grid, costs, start, problems)
+    problems.check()
+    check_power_flow(grid, start, problems)
+    start = replace(start, bids=np.clip(start.bids, market.price_floor, market.price_cap))
+    tree["iso"] |= {"price_cap": market.price_cap, "price_floor": market.price_floor}
+
+    latency_ns = document.iso.design_latency
+    latency_s = market.period_s if latency_ns is None else latency_ns / SECOND
+    tuning = Tuning(market, grid, list(costs.values()), start.price, latency_s)
+    mechanism, strategies = _tune(tuning, iso, seats, tree, problems, notes)
+    problems.check()
+    for reference in attached.classes:
+        if reference.startswith(f"{UNSTORED}:"):
+            notes.append(
+                f"The source of {reference.partition(':')[2]} cannot be stored, so this run "
+                "replays only from Python, when it is handed the class."
+            )
+    return Scenario(
+        recipe.name,
+        list(dict.fromkeys(notes)),
+        recipe,
+        {key: tree[key] for key in Document.model_fields if key in tree},
+        document,
+        system,
+        grid,
+        market,
+        timeline,
+        strategies,
+        mechanism,
+        start,
+        document.iso.period,
+        step_ns,
+        every_ns,
+        tick_ns,
+    )
+
+
+def _cast(
+    document: Document, system: System, classes: Classes, problems: Problems
+) -> tuple[Casting[IsoAgent] | None, list[Casting[GeneratorAgent]]]:
+    table, seats = document.iso, []
+    iso = cast(
+        classes, problems, [("iso", "mechanism")], table.mechanism or "", table.params, IsoAgent
+    )
+    if iso:
+        iso.check_names(system.generators, problems)
+    for name, own in system.generators.items():
+        keys: list[Key] = [("generators", seat, "strategy") for seat in (name, "default")]
+        if seat := cast(classes, problems, keys, own.strategy, own.params, GeneratorAgent):
+            seats.append(seat)
+    return iso, seats
+
+
+def _tune(
+    tuning: Tuning,
+    iso: Casting[IsoAgent],
+    seats: list[Casting[GeneratorAgent]],
+    tree: Tree,
+    problems: Problems,
+    notes: list[str],
+) -> tuple[Role[IsoAgent], list[Role[GeneratorAgent]]]:
+    """Complete everyone's parameters, and write what was added into ``tree``."""
+    gains = tuning.mechanism(iso.cls, iso.given)
+    mechanism, added = iso.complete(gains, problems)
+    tree["iso"]["params"] = tree["iso"].get("params", {}) | added
+    derived, strategies = [name for name in added if name in gains], []
+    for place, (name, seat) in enumerate(zip(tuning.market.names, seats, strict=True)):
+        gains = tuning.strategy(seat.cls, place)
+        strategy, added = seat.complete(gains, problems)
+        strategies.append(strategy)
+        derived += [gain for gain in added if gain in gains]
+        if added:
+            table = tree["generators"].setdefault(name, {})
+            table["params"] = table.get("params", {}) | added
+            table["derived"] = [*table.get("derived", []), *added]
+    if derived:
+        names = ", ".join(dict.fromkeys(derived))
+        notes.append(f"Derived from the grid and the round period: {names}.")
+    return mechanism, strategies

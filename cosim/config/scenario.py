@@ -1,0 +1,165 @@
+"""A scenario: checked, with every default and gain worked out, and ready to run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from swingbid.agents import Cost, GeneratorAgent, IsoAgent, Market
+from swingbid.agents.optimum import Infeasible, Optimum, optimum
+from swingbid.config.attachments import Attachments
+from swingbid.config.classes import Role
+from swingbid.config.demand import Demand
+from swingbid.config.durations import format_duration, parse_duration
+from swingbid.config.events import CostChange, Event, GeneratorTrip, LineTrip
+from swingbid.config.keys import Tree
+from swingbid.config.layers import Layer, overrides_layer
+from swingbid.config.schema import Document
+from swingbid.config.start import Start
+from swingbid.config.system import System
+from swingbid.config.timeline import Timeline
+from swingbid.errors import InputError
+from swingbid.physics import Flags, Grid
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to build a scenario again, with no disk. It can be sent to a worker."""
+
+    name: str
+    tree: Tree
+    attachments: Attachments
+
+    def load(self, overrides: Mapping[str, Any] | None = None, by: str = "overrides") -> "Scenario":
+        """Build the scenario. Paths in ``overrides`` start at the working folder."""
+        from swingbid.config.resolve import resolve
+
+        layers = [
+            Layer(self.name, {(): self.tree}, None),
+            overrides_layer(overrides or {}, by, Path()),
+        ]
+        return resolve(self.name, layers, self.attachments)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Scenario:
+    """What ``swingbid.load`` returns. Its public parts are ``name``, ``notes`` and ``to_toml``.
+
+    ``recipe`` holds the settings as given, and ``resolved`` holds them with all that was derived.
+    ``changes`` lists the what-ifs: from a round on, another scenario holds.
+    """
+
+    name: str
+    notes: list[str]
+    recipe: Recipe
+    resolved: Tree
+    document: Document
+    system: System
+    grid: Grid
+    market: Market
+    timeline: Timeline
+    strategies: list[Role[GeneratorAgent]]
+    mechanism: Role[IsoAgent]
+    start: Start
+    period_ns: int
+    step_ns: int
+    every_ns: int
+    tick_ns: int
+    changes: tuple[tuple[int, "Scenario"], ...] = ()
+
+    def __repr__(self) -> str:
+        sizes = f"{self.market.network.size} buses, {len(self.market.names)} generators"
+        return f"<Scenario {self.name}: {sizes}, {self.rounds} rounds>"
+
+    @property
+    def final(self) -> "Scenario":
+        """The scenario that holds at the end: this one, or its last what-if."""
+        return self.changes[-1][1] if self.changes else self
+
+    @property
+    def duration_ns(self) -> int:
+        """The time at which the run ends."""
+        return self.final.document.duration
+
+    @property
+    def rounds(self) -> int:
+        """The number of rounds. The first is at time zero, and the end is included."""
+        return self.duration_ns // self.period_ns + 1
+
+    def to_toml(self) -> str:
+        """Return the fully resolved scenario, as a run folder stores it."""
+        return tomli_w.dumps(self.resolved)
+
+    def stored_files(self) -> dict[str, bytes]:
+        """Return the files that ``to_toml`` names, by their paths."""
+        text = repr(self.resolved)
+        return {
+            n: data for n, data in self.recipe.attachments.files.items() if repr(n)[1:-1] in text
+        }
+
+    def instant(self, at: str) -> int:
+        """Return a time within the run, given as text such as "20 s", in ns."""
+        try:
+            at_ns = parse_duration(at)
+        except ValueError as error:
+            raise InputError(f"at: {error}") from None
+        if at_ns > self.duration_ns:
+            raise InputError(
+                f"at: {at} is after the run's end at {format_duration(self.duration_ns)}"
+            )
+        return at_ns
+
+    def conditions(self, at_ns: int | None = None) -> "Conditions":
+        """Return the conditions after the events up to ``at_ns``, or the end, without noise."""
+        at_ns = self.duration_ns if at_ns is None else at_ns
+        conditions, timeline = Conditions(self, seed=None), self.final.timeline
+        for event, _ in timeline.events:
+            if event.at <= at_ns:
+                conditions.apply(event, timeline)
+        conditions.loads_mw = conditions.demand.at(max(at_ns, 0))
+        return conditions
+
+
+class Conditions:
+    """The truth at one time, as the events have left it: loads, costs, and what is in service."""
+
+    def __init__(self, scenario: Scenario, seed: int | None) -> None:
+        system, self.market = scenario.system, scenario.market
+        self.demand = Demand(system.loads_mw, system.positions, scenario.timeline, seed)
+        self.loads_mw = scenario.start.loads_mw
+        self.costs: tuple[Cost, ...] = tuple(system.costs)
+        self.running = _read_only(np.ones(len(self.costs), dtype=bool))
+        self.lines_in_service = _read_only(np.ones(len(system.network.line_ids), dtype=bool))
+
+    def apply(self, event: Event, timeline: Timeline) -> None:
+        """Let an event take effect. Attributes are replaced, never changed in place."""
+        market = self.market
+        self.demand.apply(event, timeline)
+        if isinstance(event, CostChange):
+            unit = market.names.index(event.generator)
+            cost = event.cost.over(self.costs[unit].min_mw, self.costs[unit].max_mw)
+            self.costs = (*self.costs[:unit], cost, *self.costs[unit + 1 :])
+        elif isinstance(event, GeneratorTrip):
+            others = [name != event.generator for name in market.names]
+            self.running = _read_only(self.running & others)
+        elif isinstance(event, LineTrip):
+            others = [line != event.line for line in market.network.line_ids]
+            self.lines_in_service = _read_only(self.lines_in_service & others)
+
+    def optimum(self, lines: bool = True) -> Optimum:
+        """Return the central optimum, with or without line limits. May raise ``Infeasible``."""
+        market, live = self.market, np.flatnonzero(self.running)
+        network = market.network.with_lines(self.lines_in_service)
+        if not self.lines_in_service.all() and len(network.islands()) > 1:
+            raise Infeasible("line trips have split the network into islands")
+        limits = network if lines else None
+        best = optimum([self.costs[i] for i in live], market.buses[live], self.loads_mw, limits)
+        return best._replace(mw=np.bincount(live, best.mw, len(self.costs)).astype(float))
+
+
+def _read_only(flags: Flags) -> Flags:
+    flags.setflags(write=False)
+    return flags

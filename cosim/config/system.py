@@ -1,0 +1,237 @@
+"""Builds the power system that a scenario describes: its network, its units and their costs."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from swingbid.agents import Cost
+from swingbid.config.attachments import Attachments
+from swingbid.config.durations import SECOND
+from swingbid.config.keys import Key, Tree, plain
+from swingbid.config.layers import Layer, merge_tables
+from swingbid.config.links import Link
+from swingbid.config.plants import GeneratorTable, GovernorTable, MachineTable
+from swingbid.config.problems import Problems
+from swingbid.config.schema import Document, GridTable
+from swingbid.errors import choices
+from swingbid.physics import Governor, Grid, Machine, Network, Plant, Vector
+
+SHORT_LINE_PU = 1e-6
+"""The reactance that stands in for zero."""
+
+
+@dataclass(frozen=True)
+class System:
+    """The grid and the generators of a scenario, whether inline or from a case."""
+
+    table: GridTable
+    network: Network
+    loads_mw: Vector
+    generators: dict[str, GeneratorTable]
+    costs: list[Cost]
+    positions: dict[int, int]
+    """The position of each bus id."""
+
+    def bus(self, key: Key, bus_id: int | None, problems: Problems) -> None:
+        """Note a problem if there is no such bus."""
+        if bus_id is not None and bus_id not in self.positions:
+            problems.add(key, f"there is no bus {bus_id} ({choices(bus_id, self.positions)})")
+
+    def generator(self, key: Key, name: str, problems: Problems) -> None:
+        """Note a problem if there is no such generator."""
+        if name not in self.generators and not problems.rejected(("generators", name)):
+            problems.add(key, f"there is no generator {name} ({choices(name, self.generators)})")
+
+
+def build_system(
+    document: Document, attached: Attachments, problems: Problems, notes: list[str]
+) -> System:
+    """Return the system. Its costs and network are sound only if no problem was noted."""
+    table = document.grid
+    listed: Tree = {}
+    priced = [name for name, own in document.generators.items() if own.cost]
+    if table.case is not None:
+        table, listed = _from_case(table, priced, attached, problems, notes)
+    elif not table.buses:
+        problems.add(("grid",), 'give a case, such as case = "case118.m", or buses and lines')
+        problems.check()
+
+    positions = {bus.id: place for place, bus in enumerate(table.buses)}
+    generators = _generators(document, listed, problems)
+    costs = [g.cost.over(g.min_mw, g.max_mw) for g in generators.values() if g.cost]
+    loads_mw = np.array([bus.load_mw for bus in table.buses])
+    system = System(
+        table, _network(table, positions, problems), loads_mw, generators, costs, positions
+    )
+    for name, generator in generators.items():
+        system.bus(("generators", name, "bus"), generator.bus, problems)
+    return system
+
+
+def build_grid(system: System, outputs_mw: Vector, problems: Problems, notes: list[str]) -> Grid:
+    """Return the physical grid. A unit without a real limit is rated from its starting output."""
+    table, plants, stood_in = system.table, [], []
+    fair_share_mw = float(np.abs(system.loads_mw).sum()) / len(system.generators)
+    for (name, own), output_mw in zip(system.generators.items(), outputs_mw.tolist(), strict=True):
+        machine = MachineTable() if own.machine is True else own.machine
+        governor = GovernorTable() if own.governor is True else own.governor
+        sizes = [abs(limit) for limit in (own.min_mw, own.max_mw) if not _placeholder(limit)]
+        rated = machine and machine.rating_mva
+        if len(sizes) < 2:
+            sizes += [2 * abs(output_mw), fair_share_mw]
+            stood_in += [name] if (machine or governor) and not rated else []
+        bus = system.positions[own.bus or 0]
+        if governor and not (machine or table.buses[bus].m_pu or table.buses[bus].a_pu):
+            cause = "a governor needs a machine, or m_pu or a_pu at its bus"
+            problems.add(("generators", name, "governor"), cause)
+        if governor and governor.t2 and not governor.t3:
+            problems.add(("generators", name, "governor"), "with t3 = 0, t2 must be 0 as well")
+        plants.append(
+            Plant(
+                bus,
+                rated or max(1.1 * max(sizes), 1.0),
+                own.min_mw,
+                own.max_mw,
+                own.ramp_mw_per_min / 60,
+                _machine(machine) if machine else None,
+                _governor(governor) if governor else None,
+            )
+        )
+    if stood_in:
+        notes.append(
+            f"{some(stood_in)}: with no real limit, the rating is 1.1 times the larger of twice "
+            "the starting output and an equal share of the load (machine.rating_mva)."
+        )
+    inertia, damping = np.array([(bus.m_pu, bus.a_pu) for bus in table.buses]).T
+    if not (inertia.any() or damping.any() or any(plant.machine for plant in plants)):
+        cause = "nothing has inertia or damping; give the buses m_pu and a_pu, or the generators"
+        problems.add(("grid",), f"{cause} a machine, as in generators.default.machine = true")
+    elif table.load_damping_pu and not any(plant.machine for plant in plants):
+        problems.add(("grid", "load_damping_pu"), "this acts at machines, and there are none")
+    load_damping_mw = (table.load_damping_pu or 0.0) * float(np.maximum(system.loads_mw, 0).sum())
+    return Grid(system.network, table.nominal_hz, inertia, damping, tuple(plants), load_damping_mw)
+
+
+def some(names: list[Any]) -> str:
+    """Return a list of names that stays short."""
+    more = f" and {len(names) - 5} more" if len(names) > 6 else ""
+    return ", ".join(map(str, names[:5] if more else names)) + more
+
+
+def _from_case(
+    table: GridTable, priced: list[str], attached: Attachments, problems: Problems, notes: list[str]
+) -> tuple[GridTable, Tree]:
+    """Return the grid table filled in from its case, and the case's generators."""
+    from swingbid.readers.case import read_case
+
+    if table.buses or table.lines:
+        problems.reject(("grid", "case"), "give either a case, or buses and lines")
+    if problems.rejected(("grid", "case")):
+        problems.check()
+    name = PurePosixPath(table.case or "").name
+    data = attached.files[table.case or ""]
+    case = read_case(data, name, table.ignore, "all" if "default" in priced else priced)
+    notes += case.notes
+    if "base_mva" in table.model_fields_set and table.base_mva != case.base_mva:
+        problems.add(("grid", "base_mva"), f"{name} has baseMVA {case.base_mva:g}; leave this out")
+    read = {"buses": case.buses, "lines": case.lines, "base_mva": case.base_mva}
+    tree = {"grid": read, "generators": case.generators}
+    in_case = Problems([Layer(name, {(): tree}, None)])
+    checked = in_case.validate(tree).grid
+    in_case.check()
+    return table.model_copy(update={key: getattr(checked, key) for key in read}), case.generators
+
+
+def _generators(document: Document, listed: Tree, problems: Problems) -> dict[str, GeneratorTable]:
+    """Lay ``generators.default`` over the case's units, and each unit's own table over that."""
+    tables = dict(document.generators)
+    default = tables.pop("default", GeneratorTable())
+    generators = {}
+    for name in listed | tables:
+        key, own = ("generators", name), tables.get(name, GeneratorTable())
+        generator = _over(_over(GeneratorTable.model_validate(listed.get(name, {})), default), own)
+        if not name.strip() or not name.isprintable() or name in Link.model_fields:
+            problems.reject(key, f"{name!r} cannot be a generator's name")
+        elif generator.bus is None and listed:
+            problems.reject(key, f"the case has no {name} in service ({choices(name, listed)})")
+        elif generator.bus is None:
+            problems.reject((*key, "bus"), "this key is required")
+        elif generator.cost is None and listed:
+            hint = "generators.default.cost = { quadratic = 0.01, linear = 20 }"
+            problems.add(("grid", "case"), f"the case has no costs; give some, as in {hint}")
+        elif generator.cost is None:
+            problems.add((*key, "cost"), "this key is required")
+        elif not generator.min_mw <= generator.max_mw > -math.inf or generator.min_mw == math.inf:
+            limits = f"min_mw is {generator.min_mw:g} and max_mw {generator.max_mw:g}"
+            problems.add(key, f"{limits}, which leaves no output that it can make")
+        if name in listed or generator.bus is not None:
+            generators[name] = generator
+    if not generators:
+        problems.add(
+            ("generators",), "there is no generator; add [generators.G1] with bus and cost"
+        )
+    return generators
+
+
+def _over(general: GeneratorTable, specific: GeneratorTable) -> GeneratorTable:
+    update = {key: getattr(specific, key) for key in specific.model_fields_set}
+    for key in ("machine", "governor"):
+        old, new = getattr(general, key), update.get(key)
+        if new and not isinstance(old, bool):
+            given = () if new is True else new.model_fields_set
+            update[key] = old.model_copy(update={name: getattr(new, name) for name in given})
+    inherited = (
+        general.params if update.get("strategy", general.strategy) == general.strategy else {}
+    )
+    update["params"] = merge_tables(plain(inherited), specific.params)
+    return general.model_copy(update=update)
+
+
+def _network(table: GridTable, positions: dict[int, int], problems: Problems) -> Network:
+    place: Key = ("grid", "case") if table.case else ("grid", "lines")
+    ids = [row if line.id is None else line.id for row, line in enumerate(table.lines, 1)]
+    for part, numbers in (("buses", [bus.id for bus in table.buses]), ("lines", ids)):
+        if twice := [number for number, count in Counter(numbers).items() if count > 1]:
+            problems.reject(("grid", part), f"these ids are used twice: {some(twice)}")
+    ends = np.zeros((2, len(ids)), dtype=np.intp)
+    for row, line in enumerate(table.lines):
+        for side, (end, bus) in enumerate((("from", line.from_bus), ("to", line.to))):
+            ends[side, row] = positions.get(bus, 0)
+            if bus not in positions:
+                cause = f"there is no bus {bus} ({choices(bus, positions)})"
+                problems.reject(("grid", "lines", row, end), cause)
+        if line.from_bus == line.to and not table.case:
+            problems.reject(("grid", "lines", row), f"this line joins bus {line.to} to itself")
+    values = [(line.x_pu or SHORT_LINE_PU, line.shift_deg, line.limit_mw) for line in table.lines]
+    x_pu, shift_deg, limit_mw = np.array(values).reshape(-1, 3).T
+    volts = np.array([bus.voltage_pu for bus in table.buses])
+    buses, gamma = tuple(bus.id for bus in table.buses), volts[ends].prod(axis=0) / x_pu
+    network = Network(
+        table.base_mva, buses, tuple(ids), ends[0], ends[1], gamma, np.radians(shift_deg), limit_mw
+    )
+    if not problems.rejected(("grid", "buses")) and len(parts := network.islands()) > 1:
+        problems.add(
+            place,
+            f"the network is disconnected, in {len(parts)} islands: no line in service joins bus "
+            f"{some(parts[1])} to bus {parts[0][0]}; connect them, or keep one island",
+        )
+    return network
+
+
+def _placeholder(limit_mw: float) -> bool:
+    """Say whether a limit only means "unlimited": infinite, 100 GW or more, or such as 9999."""
+    return abs(limit_mw) >= 1e5 or bool(re.fullmatch(r"9999+", str(int(abs(limit_mw)))))
+
+
+def _machine(table: MachineTable) -> Machine:
+    return Machine(table.inertia_s, table.damping_pu, table.reactance_pu or SHORT_LINE_PU)
+
+
+def _governor(table: GovernorTable) -> Governor:
+    lags = (table.t1 / SECOND, table.t2 / SECOND, table.t3 / SECOND)
+    return Governor(table.droop_pu, *lags, table.deadband_hz)

@@ -1,0 +1,171 @@
+"""Checks what a scenario's events and links point at, and reads the files that they name."""
+
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from swingbid.config.attachments import Attachments
+from swingbid.config.classes import Classes, Role
+from swingbid.config.durations import SECOND, format_duration
+from swingbid.config.events import (
+    CostChange,
+    Event,
+    FromFile,
+    GeneratorTrip,
+    LatencyChange,
+    LineTrip,
+    LoadProfile,
+    Renewable,
+)
+from swingbid.config.keys import Key, Tree
+from swingbid.config.links import KINDS, Latency, LatencyModel, Link, OwnLatency, Trace, selects
+from swingbid.config.problems import Problems
+from swingbid.config.roles import cast
+from swingbid.config.schema import Document
+from swingbid.config.system import System, some
+from swingbid.errors import InputError, choices
+from swingbid.physics import Vector
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A profile over the time since its event: in MW, or else a factor on the load."""
+
+    times_s: Vector
+    values: Vector
+    in_mw: bool
+
+
+@dataclass
+class Timeline:
+    """The events in time order, each with its table as written, and the links' settings.
+
+    The latency models and profiles that come from files are kept by ``repr`` of their table.
+    """
+
+    links: dict[str, Link]
+    events: list[tuple[Event, Tree]] = field(default_factory=list)
+    curves: dict[str, Curve] = field(default_factory=dict)
+    traces_s: dict[str, Vector] = field(default_factory=dict)
+    latency_roles: dict[str, Role[LatencyModel]] = field(default_factory=dict)
+
+
+@dataclass
+class TimelineBuilder:
+    """Builds a Timeline, noting problems as it goes."""
+
+    system: System
+    attached: Attachments
+    classes: Classes
+    problems: Problems
+    notes: list[str]
+
+    def build(self, document: Document, tree: Tree) -> Timeline:
+        """Return the timeline. Events that a shortened run no longer reaches leave ``tree``."""
+        links = document.links
+        self.timeline = timeline = Timeline(links.by_name(list(self.system.generators)))
+        self._latency(("links", "latency"), links.latency)
+        for kind in KINDS:
+            self._latency(("links", kind, "latency"), getattr(links, kind).latency)
+            for name, own in links.own(kind).items():
+                self.system.generator(("links", kind, name), name, self.problems)
+                self._latency(("links", kind, name, "latency"), own.latency)
+
+        for place, event in enumerate(document.events):
+            key = ("events", place)
+            if self._in_run((*key, "at"), event.at, document.duration):
+                timeline.events.append((self._event(key, event), tree["events"][place]))
+        if dropped := len(document.events) - len(timeline.events):
+            self.notes.append(f"Events left out, since the shortened run ends first: {dropped}.")
+            tree["events"] = [table for _, table in timeline.events]
+        timeline.events.sort(key=lambda pair: pair[0].at)
+        return timeline
+
+    def _in_run(self, key: Key, at: int, duration: int) -> bool:
+        """Say whether a time is in the run. It need not be, if a later layer cut the run."""
+        if at > duration and not self.problems.rejected(("duration",)):
+            layers = [id(layer) for layer in self.problems.layers]
+            cut, given = (layers.index(id(self.problems.origin(k))) for k in (("duration",), key))
+            if cut <= given or not self.problems.layers[cut].depth(("duration",)):
+                times = (
+                    f"{format_duration(at)} is after the run's end at {format_duration(duration)}"
+                )
+                self.problems.add(key, f"{times}; move the event, or lengthen duration")
+        return at <= duration
+
+    def _event(self, key: Key, event: Event) -> Event:
+        self.system.bus((*key, "bus"), getattr(event, "bus", None), self.problems)
+        if isinstance(event, CostChange | GeneratorTrip):
+            self.system.generator((*key, "generator"), event.generator, self.problems)
+        elif isinstance(event, LineTrip):
+            return event.model_copy(update={"line": self._line(key, event)})
+        elif isinstance(event, LoadProfile | Renewable):
+            self._profile(key, event)
+        elif isinstance(event, LatencyChange):
+            self._latency((*key, "latency"), event.latency)
+            if not any(selects(event.link, name) for name in self.timeline.links):
+                hint = choices(event.link, dict.fromkeys(["all", *KINDS, *self.timeline.links]))
+                self.problems.add((*key, "link"), f"there is no link {event.link} ({hint})")
+        return event
+
+    def _line(self, key: Key, event: LineTrip) -> int | None:
+        """Return the id of the line that trips."""
+        ids = self.system.network.line_ids
+        if event.line is not None:
+            if event.line not in ids:
+                cause = f"there is no line {event.line} in service ({choices(event.line, ids)})"
+                self.problems.add((*key, "line"), cause)
+            return event.line
+        ends, lines = {event.from_bus, event.to}, zip(ids, self.system.table.lines, strict=True)
+        found = [number for number, line in lines if {line.from_bus, line.to} == ends]
+        between = f"bus {event.from_bus} and bus {event.to}"
+        if len(found) > 1:
+            self.problems.add(key, f"lines {some(found)} all join {between}; name one with line")
+        elif not found:
+            self.problems.add(key, f"no line in service joins {between}")
+        return found[0] if found else None
+
+    def _profile(self, key: Key, event: LoadProfile | Renewable) -> None:
+        from swingbid.readers.tables import read_profile
+
+        try:
+            profile = read_profile(*self._file(event), event.column)
+        except InputError as error:
+            return self.problems.add((*key, "file"), str(error))
+        self.notes += profile.notes
+        values, in_mw = profile.values, profile.unit == "MW"
+        if (profile.times_s is None) == (event.every is None):
+            cause = "the file has its own times; leave every out"
+            way = 'the file has no times; give the time between its rows, as in every = "1 s"'
+            self.problems.add(key, cause if event.every else way)
+        if isinstance(event, Renewable):
+            if in_mw == (event.capacity_mw is not None):
+                way = "the file's values have no unit; give capacity_mw, the output at a value of 1"
+                self.problems.add(key, "the file is in MW; leave capacity_mw out" if in_mw else way)
+            values, in_mw = -values * (1.0 if in_mw else event.capacity_mw or 0.0), True
+        elif in_mw and event.bus is None:
+            self.problems.add(key, "a profile in MW needs a bus")
+        times_s: Vector = np.arange(len(values), dtype=float) * ((event.every or 0) / SECOND)
+        times_s = times_s if profile.times_s is None else profile.times_s
+        self.timeline.curves[repr(event)] = Curve(times_s, values, in_mw)
+
+    def _latency(self, key: Key, latency: Latency) -> None:
+        if isinstance(latency, OwnLatency):
+            named = [(*key, "model")], latency.model, latency.params
+            if casting := cast(self.classes, self.problems, *named, LatencyModel):
+                self.timeline.latency_roles[repr(latency)] = casting.complete({}, self.problems)[0]
+        elif isinstance(latency, Trace) and repr(latency) not in self.timeline.traces_s:
+            from swingbid.readers.tables import read_trace
+
+            try:
+                trace = read_trace(*self._file(latency), latency.column, latency.unit)
+            except InputError as error:
+                return self.problems.add((*key, "file"), str(error))
+            self.notes += trace.notes
+            self.timeline.traces_s[repr(latency)] = trace.delays_s / (1 + latency.round_trip)
+
+    def _file(self, table: FromFile | Trace) -> tuple[bytes, str]:
+        if table.file not in self.attached.files:
+            raise InputError(f"{table.file} could not be read")
+        return self.attached.files[table.file], PurePosixPath(table.file).name
