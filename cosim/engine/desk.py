@@ -1,0 +1,124 @@
+"""The ISO's agent, with the newest of what has reached it. The engine and replay both use this."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from swingbid.agents import IsoAgent, Measurement
+from swingbid.config.classes import Role
+from swingbid.config.scenario import Conditions, Scenario
+from swingbid.config.streams import stream
+from swingbid.engine.guard import blame, failure
+from swingbid.engine.page import Reading
+from swingbid.engine.takeover import take_over
+from swingbid.errors import AgentError
+from swingbid.physics import Vector
+
+
+class Desk:
+    """Holds the last bids and measurements through any silence, and clears rounds on them.
+
+    Until the first messages arrive it holds the state at rest, as of round −1. After ``clear``,
+    ``prices`` is by generator, or None if ``price`` holds everywhere.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        start, names = scenario.start, scenario.market.names
+        self._scenario, self._role = scenario, scenario.mechanism
+        self.bids: list[float] = start.bids.tolist()
+        self.bid_rounds = [-1] * len(names)
+        self.setpoints_mw: list[float] = start.outputs_mw.tolist()
+        self._set_prices(start.price, start.bus_prices)
+
+        at_rest, values = Conditions(scenario, None), np.array([0 * start.bids, start.outputs_mw])
+        values.setflags(write=False)
+        loads = float(start.loads_mw.sum()), start.loads_mw
+        self.measurement = Measurement(
+            -1, 0.0, values[0], values[1], at_rest.running, *loads, at_rest.lines_in_service
+        )
+        self.readings = {
+            unit: Reading(unit, -1, 0.0, self.setpoints_mw[unit], True)
+            for unit, name in enumerate(names)
+            if f"measurement.{name}" in scenario.timeline.links
+        }
+        with blame(self._who, "at the start"):
+            self.agent = self._create(self._role)
+
+    def switch(self, scenario: Scenario, round: int) -> None:
+        """Go on with the mechanism that a what-if names."""
+        old, self._role = self._role, scenario.mechanism
+        with blame(self._who, f"on taking over in round {round}"):
+            self.agent = take_over(self.agent, old, self._role, self._create)
+
+    def receive_bid(self, bid: tuple[int, int, float]) -> None:
+        """Take a generator's bid, with the round that it answers."""
+        unit, self.bid_rounds[unit], self.bids[unit] = bid
+
+    def receive_measurement(self, measurement: Measurement) -> None:
+        """Take the common measurement."""
+        self.measurement = measurement
+
+    def receive_reading(self, reading: Reading) -> None:
+        """Take one generator's own measurement."""
+        self.readings[reading.generator] = reading
+
+    def measurement_rounds(self) -> list[int]:
+        """Return the round of the common measurement, and then of each generator's own."""
+        if not self.readings:
+            return [self.measurement.round]
+        return [self.measurement.round, *(reading.round for reading in self.readings.values())]
+
+    def clear(self, round: int) -> None:
+        """Clear a round. Raises AgentError if the mechanism fails."""
+        agent, measurement = self.agent, self._merged() if self.readings else self.measurement
+        try:
+            returned = agent.clear(np.array(self.bids), measurement)
+        except (Exception, SystemExit) as error:
+            raise failure(self._who, f"in round {round}", error) from None
+        try:
+            agent.setpoints_mw = setpoints = np.asarray(returned, dtype=float)
+            listed, price, bus_prices = setpoints.tolist(), float(agent.price), agent.bus_prices
+            sound = len(listed) == len(self.bids) and math.isfinite(sum(listed, price))
+            if bus_prices is not None:
+                bus_prices = np.array(bus_prices, dtype=float).reshape(agent.market.network.size)
+                sound = sound and math.isfinite(bus_prices.sum())
+        except (TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise AgentError(
+                f"{self._who} failed in round {round}: it must return {len(self.bids)} finite "
+                "setpoints, and keep price, and any bus_prices, finite; it returned "
+                f"{repr(returned)[:200]}, at a price of {agent.price!r}"
+            )
+        self.setpoints_mw = listed
+        self._set_prices(price, bus_prices)
+
+    @property
+    def _who(self) -> str:
+        return f"the ISO ({self._role.cls.__name__})"
+
+    def _set_prices(self, price: float, bus_prices: Vector | None) -> None:
+        self.price, self.bus_prices = price, bus_prices
+        self.prices: list[float] | None = (
+            None if bus_prices is None else bus_prices[self._scenario.market.buses].tolist()
+        )
+
+    def _create(self, role: Role[IsoAgent]) -> IsoAgent:
+        market = self._scenario.market
+        level = self.price if self.bus_prices is None else self.bus_prices
+        return role.create(
+            market=market,
+            setpoints_mw=np.array(self.setpoints_mw),
+            price=self.price,
+            bus_prices=np.full(market.network.size, level) if role.cls.uses_lines else None,
+            rng=stream(self._scenario.document.seed, "iso"),
+        )
+
+    def _merged(self) -> Measurement:
+        """Return the common measurement, with the generators' own readings in their places."""
+        own = {}
+        for field in ("frequency_hz", "output_mw", "in_service"):
+            own[field] = values = getattr(self.measurement, field).copy()
+            values[list(self.readings)] = [getattr(r, field) for r in self.readings.values()]
+        return replace(self.measurement, **own)

@@ -1,0 +1,98 @@
+"""The physical side: the grid in motion, the events that strike it, and the meters on it."""
+
+import numpy as np
+
+from swingbid.agents import Measurement
+from swingbid.config.durations import SECOND
+from swingbid.config.events import Event, GeneratorTrip, LineTrip, MeterError
+from swingbid.config.scenario import Conditions, Scenario
+from swingbid.config.streams import stream
+from swingbid.config.system import some
+from swingbid.config.timeline import Timeline
+from swingbid.engine.page import Reading
+from swingbid.physics import Vector
+from swingbid.physics.swing import Swing
+
+
+class Islanded(Exception):
+    """A line trip has split the network."""
+
+
+class World:
+    """``moving`` says whether the loads are on their way somewhere, and need ``aim`` each tick."""
+
+    def __init__(self, scenario: Scenario, metered_apart: list[int]) -> None:
+        start, self._seed = scenario.start, scenario.document.seed
+        self.swing = Swing(scenario.grid, scenario.step_ns, start.outputs_mw, start.loads_mw)
+        self.conditions = Conditions(scenario, self._seed)
+        self.moving = self.conditions.demand.moves_after(0)
+        self._aimed_mw, self._apart = start.loads_mw, metered_apart
+        layout = self.swing.layout
+        self._metered = self.swing.readings[layout.plant_hz.start : layout.output_mw.stop]
+        self._count = len(start.bids)
+        self._error: MeterError | None = None
+        self._loads_read = (start.loads_mw, 1.0, float(start.loads_mw.sum()), start.loads_mw)
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the meters add noise."""
+        return bool(self._error and (self._error.load_noise or self._error.frequency_noise_hz))
+
+    def apply(self, event: Event, timeline: Timeline) -> None:
+        """Let an event take effect. Raises Islanded or LostSynchronism if it ends the run."""
+        conditions, market = self.conditions, self.conditions.market
+        conditions.apply(event, timeline)
+        if isinstance(event, MeterError):
+            self._error, self._noise = event, stream(self._seed, f"meters {event.at}")
+        elif isinstance(event, GeneratorTrip):
+            self.swing.trip_plant(market.names.index(event.generator))
+        elif isinstance(event, LineTrip):
+            parts = market.network.with_lines(conditions.lines_in_service).islands()
+            if len(parts) > 1:
+                raise Islanded(f"the trip of line {event.line} cut off bus {some(parts[1])}")
+            self.swing.trip_line(market.network.line_ids.index(event.line or 0))
+
+    def aim(self, now_ns: int, next_ns: int, struck: bool) -> None:
+        """Set the loads for now, and head them straight for their values at ``next_ns``."""
+        demand = self.conditions.demand
+        self.conditions.loads_mw = loads = demand.at(now_ns) if struck else self._aimed_mw
+        self.moving = next_ns > now_ns and demand.moves_after(now_ns)
+        self._aimed_mw = demand.at(next_ns) if self.moving else loads
+        self.swing.set_loads(loads, (self._aimed_mw - loads) * SECOND / max(next_ns - now_ns, 1))
+
+    def measure(self, round: int, now_ns: int) -> tuple[Measurement, list[Reading]]:
+        """Return the common measurement, and the readings that travel on links of their own."""
+        conditions, count, error = self.conditions, self._count, self._error
+        values, running, gain, readings = self._metered.copy(), conditions.running, 1.0, []
+        if error:
+            noise = self._noise.standard_normal(count + 1)
+            values[:count] += error.frequency_bias_hz + error.frequency_noise_hz * noise[1:]
+            gain += error.load_bias + error.load_noise * float(noise[0])
+        if self._apart:
+            for unit in self._apart:
+                hz, mw = values[unit::count].tolist()
+                readings.append(Reading(unit, round, hz, mw, bool(running[unit])))
+                values[unit::count] = np.nan
+            running = running.copy()
+            running[self._apart] = True
+        values.setflags(write=False)
+        true_mw, last_gain, load_mw, loads_mw = self._loads_read
+        if true_mw is not conditions.loads_mw or gain != last_gain:
+            load_mw, loads_mw = self._read_loads(gain)
+        measurement = Measurement(
+            round,
+            now_ns / SECOND,
+            values[:count],
+            values[count:],
+            running,
+            load_mw,
+            loads_mw,
+            conditions.lines_in_service,
+        )
+        return measurement, readings
+
+    def _read_loads(self, gain: float) -> tuple[float, Vector]:
+        loads_mw = gain * self.conditions.loads_mw
+        loads_mw.setflags(write=False)
+        self._loads_read = (self.conditions.loads_mw, gain, float(loads_mw.sum()), loads_mw)
+        return self._loads_read[2:]
