@@ -1,1 +1,70 @@
-"""swingbid."""
+"""A co-simulator of real-time electricity markets, grid frequency and message latency.
+
+The names in ``__all__`` here and in ``swingbid.agents`` are the public interface. Each is imported
+when it is first used, so that ``import swingbid`` and the command line start at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from swingbid.config.links import LatencyModel as LatencyModel
+    from swingbid.config.resolve import load as load
+    from swingbid.config.scenario import Scenario as Scenario
+    from swingbid.errors import AgentError as AgentError
+    from swingbid.errors import InputError as InputError
+    from swingbid.records.replay import replay as replay
+    from swingbid.records.result import Result as Result
+    from swingbid.records.result import open_run as open_run
+    from swingbid.records.rounds import messages as messages
+    from swingbid.records.rounds import rounds as rounds
+    from swingbid.records.shadow import shadow as shadow
+    from swingbid.records.simulation import Simulation as Simulation
+    from swingbid.records.simulation import run as run
+    from swingbid.records.what_if import what_if as what_if
+    from swingbid.reports.report import report as report
+    from swingbid.studies.audit import audit as audit
+    from swingbid.studies.diff import diff as diff
+    from swingbid.studies.dispatch import dispatch as dispatch
+    from swingbid.studies.margin import margin as margin
+    from swingbid.studies.strategy_check import check_strategy as check_strategy
+    from swingbid.studies.sweep import sweep as sweep
+    from swingbid.studies.tournament import tournament as tournament
+
+_HOMES = {
+    "AgentError": "errors",
+    "InputError": "errors",
+    "LatencyModel": "config.links",
+    "Result": "records.result",
+    "Scenario": "config.scenario",
+    "Simulation": "records.simulation",
+    "load": "config.resolve",
+    "open_run": "records.result",
+    "run": "records.simulation",
+    "replay": "records.replay",
+    "what_if": "records.what_if",
+    "shadow": "records.shadow",
+    "dispatch": "studies.dispatch",
+    "margin": "studies.margin",
+    "sweep": "studies.sweep",
+    "tournament": "studies.tournament",
+    "audit": "studies.audit",
+    "check_strategy": "studies.strategy_check",
+    "rounds": "records.rounds",
+    "messages": "records.rounds",
+    "diff": "studies.diff",
+    "report": "reports.report",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'swingbid' has no attribute {name!r}")
+    return getattr(import_module(f"swingbid.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

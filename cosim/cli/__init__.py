@@ -1,1 +1,40 @@
-"""The command line."""
+"""The command line. Each command is a thin layer over a public function, imported when it runs."""
+
+from typing import Annotated
+
+import typer
+
+from swingbid import __version__
+from swingbid.cli import exporting, inspecting, margin, replaying, running, starting, sweeping
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (running, starting, margin, sweeping, replaying, inspecting, exporting):
+    app.registered_commands += module.app.registered_commands
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"swingbid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def swingbid(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Co-simulate a real-time electricity market, the grid's frequency and message latency.
+
+    Start with: swingbid run paper
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="swingbid")

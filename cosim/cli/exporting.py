@@ -1,0 +1,45 @@
+"""The commands that turn a run's series into files: plot and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from swingbid.cli import shell
+from swingbid.cli.shell import JsonOption, RunArgument
+
+app = typer.Typer()
+
+
+@app.command()
+def plot(
+    run: RunArgument,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A .png, .svg or .pdf file.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The same as FILE.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Draw a run's frequency, generation and bids; by default into its figure.png."""
+    with shell.command(as_json) as emit:
+        from swingbid.records.folder import FIGURE
+        from swingbid.records.result import open_run
+
+        open_run(run).plot(path := file or out or run / FIGURE)
+        emit({"file": str(path)})
+        shell.say(f"Written to {path}")
+
+
+@app.command()
+def export(
+    run: RunArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE.csv", help="The file to write.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Write a run's series as CSV."""
+    with shell.command(as_json) as emit:
+        from swingbid.records.result import open_run
+
+        open_run(run).export(file)
+        emit({"file": str(file)})
+        shell.say(f"Written to {file}")

@@ -1,0 +1,5 @@
+"""The commands show, diff and report."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands margin."""
+
+import typer
+
+app = typer.Typer()

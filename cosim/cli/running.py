@@ -1,0 +1,107 @@
+"""The commands that start from a scenario: run, check and dispatch."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from swingbid.cli import shell
+from swingbid.cli.shell import ForceOption, JsonOption, ScenarioArgument, SetOption, number, say
+from swingbid.cli.summary import largest, print_notes, print_summary
+
+if TYPE_CHECKING:
+    from swingbid.records.result import Result
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    out: Annotated[Path | None, typer.Option(help="The run folder; else one under runs/.")] = None,
+    set_: SetOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate a scenario, write its run folder and print its summary."""
+    with shell.command(as_json) as emit:
+        loaded = shell.load_scenario(scenario, set_)
+        out = out or shell.fresh_folder(loaded.name)
+        from swingbid.records.simulation import run
+
+        with shell.simulating("rounds") as progress:
+            result = run(loaded, out, force=force, progress=progress)
+        present(result, out, emit if as_json else None)
+        if not (as_json or loaded.timeline.events):
+            event = """--set 'events=[{at="5 s", kind="load", scale=0.98}]'"""
+            say(f"This scenario has no events. To disturb it, add {event}")
+
+
+def present(result: "Result", out: Path, emit: Callable[[Any], None] | None) -> None:
+    """Draw the figure of a new run, and print its summary or ``emit`` it."""
+    from swingbid.records.folder import FIGURE
+
+    if emit is None:
+        print_summary(result.summary)
+    result.plot(out / FIGURE)
+    if emit is None:
+        say(f"\nWritten to {out}; the figure is {out / FIGURE}")
+    else:
+        emit(result.summary)
+
+
+@app.command()
+def check(scenario: ScenarioArgument, set_: SetOption = None, as_json: JsonOption = False) -> None:
+    """Check a scenario without running it, and say what it assumes."""
+    with shell.command(as_json) as emit:
+        loaded = shell.load_scenario(scenario, set_)
+        sizes = {
+            "buses": loaded.market.network.size,
+            "lines": len(loaded.market.network.line_ids),
+            "generators": len(loaded.market.names),
+            "events": len(loaded.timeline.events),
+            "rounds": loaded.rounds,
+        }
+        load_mw = float(loaded.start.loads_mw.sum())
+        emit({"scenario": loaded.name, **sizes, "load_mw": load_mw, "assumptions": loaded.notes})
+        if not as_json:
+            counts = ", ".join(f"{count:,} {what}" for what, count in sizes.items())
+            say(f"{loaded.name} is sound: {counts}, {load_mw:,.6g} MW of load.")
+            print_notes(loaded.notes)
+
+
+@app.command()
+def dispatch(
+    scenario: ScenarioArgument,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="After the events up to this time.")
+    ] = None,
+    set_: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Solve the central DC optimum at the start of a scenario, with its prices."""
+    with shell.command(as_json) as emit:
+        from swingbid.studies.dispatch import dispatch
+
+        emit(best := dispatch(shell.load_scenario(scenario, set_), at))
+        if as_json:
+            return
+        units, prices = best["generators"], best["bus_prices"].values()
+        shown = {name: units[name] for name in largest(units)}
+        shell.table(
+            ["generator", "bus", "output MW", "price $/MWh"],
+            [
+                [n, str(u["bus"]), number(u["output_mw"]), number(u["price"])]
+                for n, u in shown.items()
+            ],
+        )
+        if len(shown) < len(units):
+            say(f"and {len(units) - len(shown)} smaller ones, which --json lists")
+        say(f"\nload       {number(best['load_mw'], 3)} MW")
+        say(f"cost       {number(best['cost_per_h'])} $/h")
+        spread = f"from {number(min(prices))} to {number(max(prices))} over the buses"
+        say(f"price      {number(best['price'])} $/MWh, {spread}")
+        if full := list(best["congested_lines"]):
+            say(f"congested  line {', '.join(map(str, full[:20]))}{', ...' * (len(full) > 20)}")
+        print_notes(best["assumptions"])

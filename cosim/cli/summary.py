@@ -1,0 +1,78 @@
+"""A run's summary, as a short table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from swingbid.cli.shell import number, say, table
+
+SHOWN = 15
+
+_STATUSES = {
+    "settled": "settled",
+    "unsettled": "unsettled (still decaying, or at rest off nominal)",
+    "oscillating": "oscillating (not decaying)",
+    "fluctuating": "fluctuating (driven by noise or a profile)",
+}
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    """Print the status, each generator's result beside the optimum, and the main figures."""
+    status = _STATUSES.get(summary["status"], summary["status"])
+    cause = f": {summary['cause']}" if summary["cause"] else ""
+    say(f"{summary['scenario']} after {summary['time_s']:g} s: {status}{cause}\n")
+    generators = summary["generators"]
+    names = largest(generators)
+    keys = ("output_mw", "optimal_mw", "bid", "profit_per_h")
+    table(
+        ["generator", "output MW", "optimum MW", "bid $/MWh", "profit $/h"],
+        [[name, *(number(generators[name][key]) for key in keys)] for name in names],
+    )
+    if len(names) < len(generators):
+        say(f"and {len(generators) - len(names)} smaller ones, in summary.json")
+
+    frequency, lines = summary["frequency"], summary["lines"]
+    mhz = {key: number(1e3 * (frequency[f"{key}_hz"] or 0), 3) for key in ("peak", "rms", "final")}
+    prices = number(summary["price"]), number(summary["optimal_price"])
+    say(f"\nprice      {prices[0]} $/MWh (optimum {prices[1]})")
+    costs = number(summary["cost_per_h"]), number(summary["optimal_cost_per_h"])
+    say(f"cost       {costs[0]} $/h (optimum {costs[1]})")
+    say(f"frequency  peak {mhz['peak']} mHz, RMS {mhz['rms']} mHz, final {mhz['final']} mHz")
+    if lines["worst_loading"] is not None:
+        worst = f"{lines['worst_loading']:.1%} on line {lines['worst_line']}"
+        say(f"loading    worst {worst}, final {lines['final_loading']:.1%}")
+    if summary["shortfall_mw"]:
+        say(f"shortfall  {number(summary['shortfall_mw'])} MW of load cannot be met")
+    _print_links(summary["links"])
+    if clipped := sum(own["clipped_bids"] for own in generators.values()):
+        say(f"clipped    {clipped:,} bids were outside the floor and the cap")
+    print_notes(summary["assumptions"])
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    """Print what was assumed, converted or dropped."""
+    if notes:
+        say("\nAssumed:")
+        for note in notes:
+            say(f"- {note}")
+
+
+def largest(generators: dict[str, dict[str, Any]]) -> list[str]:
+    """Return the names that fit a table: all, or else those with the largest outputs."""
+    kept = set(
+        sorted(generators, key=lambda name: -abs(generators[name]["output_mw"] or 0))[:SHOWN]
+    )
+    return [name for name in generators if name in kept]
+
+
+def _print_links(links: dict[str, dict[str, Any]]) -> None:
+    if any(link["lost"] or link["mean_latency_s"] for link in links.values()):
+        say()
+        times = ("mean_latency_s", "p99_latency_s", "mean_age_s")
+        table(
+            ["link", "sent", "lost", "stale", "mean ms", "p99 ms", "mean age ms"],
+            [
+                [kind, *(number(link[key], 0) for key in ("sent", "lost", "stale"))]
+                + [number(link[key] and 1e3 * link[key], 1) for key in times]
+                for kind, link in links.items()
+            ],
+        )

@@ -1,0 +1,5 @@
+"""The commands sweep and tournament."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,136 @@
+"""The run folder: its files, and how it is claimed without harm to an earlier result."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from swingbid.errors import InputError
+
+FORMAT = 1
+"""The version of the log, the series and the summary."""
+
+SCENARIO, LOG, GZIPPED_LOG = "scenario.toml", "rounds.jsonl", "rounds.jsonl.gz"
+SERIES, SUMMARY, FIGURE, REPORT = "series.parquet", "summary.json", "figure.png", "report.html"
+MARK = "# The resolved scenario of a swingbid run.\n"
+
+_OURS = {SCENARIO, LOG, GZIPPED_LOG, SERIES, SUMMARY, FIGURE, REPORT, "files"}
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write under ``path`` into an InputError."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(f"{path}: this cannot be written: {cause}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft to write, and put it in the place of ``path`` only once it is whole."""
+    draft = path.with_name(f".{os.getpid()}-{path.name}")
+    with writing(path):
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Write a file so that it is never seen half written, and a failure leaves the old one."""
+    with replacing(path) as draft:
+        draft.write_bytes(data)
+
+
+def as_json(document: Any) -> bytes:
+    """Return a document as swingbid writes and prints JSON."""
+    options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
+    return orjson.dumps(document, option=options | orjson.OPT_NON_STR_KEYS)
+
+
+def check_format(version: object, place: object) -> None:
+    """Refuse a record whose format is not one that this release reads."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"{place}: this is not a swingbid record: it has no format version")
+    if version > FORMAT:
+        raise InputError(
+            f"{place}: its format is {version}, newer than the {FORMAT} that this swingbid reads; "
+            "upgrade swingbid"
+        )
+
+
+def is_run(folder: Path) -> bool:
+    """Say whether a folder holds a run, finished or not."""
+    try:
+        with (folder / SCENARIO).open("rb") as file:
+            return file.readline(200).strip() == MARK.strip().encode()
+    except OSError:
+        return False
+
+
+def existing_run(folder: str | os.PathLike[str]) -> Path:
+    """Return the path of a run folder, or refuse it."""
+    path = Path(folder)
+    if not path.is_dir():
+        raise InputError(f"{path}: there is no such folder; give the folder of a run")
+    if not any((path / name).exists() for name in (LOG, GZIPPED_LOG, SUMMARY)):
+        raise InputError(f"{path}: this is not a run folder: it has no {LOG} and no {SUMMARY}")
+    return path
+
+
+class NewRun:
+    """A folder claimed for a run. ``path`` is where the run is written.
+
+    A run that replaces another is written inside it, and takes its place only once it is whole.
+    """
+
+    def __init__(self, target: Path, force: bool, scenario: str, files: dict[str, bytes]) -> None:
+        self.target = self.path = target
+        with writing(target):
+            target.mkdir(parents=True, exist_ok=True)
+            if any(target.iterdir()):
+                self._refuse_unless_replaceable(force)
+                self.path = Path(tempfile.mkdtemp(prefix=".new-", dir=target))
+            try:
+                claim = (self.path / SCENARIO).open("xb")
+            except FileExistsError:
+                raise InputError(f"{target}: another run has just begun to write here") from None
+            with claim:
+                claim.write((MARK + scenario).encode())
+            for name, data in files.items():
+                (self.path / name).parent.mkdir(exist_ok=True)
+                (self.path / name).write_bytes(data)
+
+    def commit(self) -> None:
+        """Put the finished run in its place. Files that the user added to the old one stay."""
+        if self.path != self.target:
+            old = Path(tempfile.mkdtemp(prefix=".old-", dir=self.target))
+            for name in _OURS & {entry.name for entry in self.target.iterdir()}:
+                (self.target / name).rename(old / name)
+            for entry in list(self.path.iterdir()):
+                entry.rename(self.target / entry.name)
+            shutil.rmtree(old)
+            self.discard()
+
+    def discard(self) -> None:
+        """Give up a replacement, and leave the old run as it was."""
+        if self.path != self.target:
+            shutil.rmtree(self.path, ignore_errors=True)
+
+    def _refuse_unless_replaceable(self, force: bool) -> None:
+        if not is_run(self.target):
+            raise InputError(
+                f"{self.target}: this folder is in use, and not by a run; choose another"
+            )
+        if not force:
+            raise InputError(
+                f"{self.target}: a run is already here; choose another, or add --force"
+            )

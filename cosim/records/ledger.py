@@ -1,0 +1,86 @@
+"""A run's accounts and extremes. They are kept at every tick, whatever is recorded."""
+
+import numpy as np
+
+from swingbid.config.durations import SECOND
+from swingbid.config.scenario import Scenario
+from swingbid.engine.samples import Block
+from swingbid.physics import Vector
+from swingbid.physics.swing import Layout
+from swingbid.records.optima import Optima, true_costs
+from swingbid.records.verdict import SETTLED_HZ, Verdict
+
+ROCOF_WINDOW_S = 0.5
+_HOUR_S = 3600
+
+
+class Ledger:
+    """Money is in $, by generator. ``block`` and ``optima`` are the last that were added."""
+
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        count = len(scenario.market.names)
+        self.layout, self._limits_mw = layout, scenario.market.network.limit_mw
+        self.verdict = Verdict(scenario.duration_ns, count)
+        self.revenue, self.cost = np.zeros(count), np.zeros(count)
+        self.optimal_cost = self.shortfall_mwh = self.rocof_hz_per_s = 0.0
+        self.off_nominal_s: float | None = None  # the last time that frequency was out of band
+        self.worst_loading, self.worst_line = 0.0, 0
+        self._recent = np.array([[-1.0], [0.0]])  # times and mean frequencies, for RoCoF
+        self._previous: list[Vector] = []
+
+    def add(self, block: Block, optima: Optima) -> None:
+        """Take in a block of samples."""
+        self.block, self.optima, layout, ticks = block, optima, self.layout, block.ticks
+        if not ticks.any():
+            return
+        times_s, readings = block.times_ns[ticks] / SECOND, block.readings[ticks]
+        worst_hz, mean_hz = readings[:, layout.worst_hz], readings[:, layout.mean_hz]
+        signals = [worst_hz, mean_hz, block.price[ticks], readings[:, layout.output_mw]]
+        self.verdict.add(block.times_ns[ticks], np.column_stack(signals))
+        self._settle(
+            block,
+            [
+                times_s,
+                readings[:, layout.energy_mws],
+                block.paid[ticks],
+                optima.cost_per_h[ticks],
+                optima.shortfall_mw[ticks],
+            ],
+        )
+        self._follow_frequency(times_s, mean_hz, worst_hz)
+        loading = self.loading(readings).max(axis=0)
+        if loading.max(initial=0.0) > self.worst_loading:
+            self.worst_loading, self.worst_line = float(loading.max()), int(loading.argmax())
+
+    def loading(self, readings: Vector) -> Vector:
+        """Return each line's flow as a share of its limit."""
+        return np.abs(readings[..., self.layout.flow_mw]) / self._limits_mw
+
+    def _settle(self, block: Block, columns: list[Vector]) -> None:
+        """Pay for the metered energy of each interval, at the price that held at its start."""
+        if self._previous:
+            columns = [np.concatenate(pair) for pair in zip(self._previous, columns, strict=True)]
+        self._previous = [column[-1:].copy() for column in columns]
+        times_s, energy_mws, paid, optimal_per_h, shortfall_mw = columns
+        lasting = np.diff(times_s) > 0
+        hours = np.diff(times_s)[lasting] / _HOUR_S
+        energy_mwh = np.diff(energy_mws, axis=0)[lasting] / _HOUR_S
+        self.revenue += (paid[:-1][lasting] * energy_mwh).sum(axis=0)
+        costs = true_costs(block.conditions, energy_mwh / hours[:, None])
+        self.cost += (costs * hours[:, None]).sum(axis=0)
+
+        def integral(values: Vector) -> float:
+            return float(((values[:-1] + values[1:])[lasting] * hours).sum()) / 2
+
+        self.optimal_cost += integral(optimal_per_h)
+        self.shortfall_mwh += integral(shortfall_mw)
+
+    def _follow_frequency(self, times_s: Vector, mean_hz: Vector, worst_hz: Vector) -> None:
+        known = np.hstack([self._recent, [times_s, mean_hz]])
+        earlier_hz = np.interp(times_s - ROCOF_WINDOW_S, known[0], known[1])
+        rates = (mean_hz - earlier_hz) / ROCOF_WINDOW_S
+        self.rocof_hz_per_s = max(self.rocof_hz_per_s, float(np.abs(rates).max()))
+        kept = max(int(np.searchsorted(known[0], times_s[-1] - ROCOF_WINDOW_S)) - 1, 0)
+        self._recent = known[:, kept:]
+        if len(outside := times_s[worst_hz > SETTLED_HZ]):
+            self.off_nominal_s = float(outside[-1])

@@ -1,0 +1,170 @@
+"""The lines of the log, field by field. A whole number that names something is its position."""
+
+from collections.abc import Sequence, Sized
+from functools import cache
+from typing import Annotated, Any, Literal, NotRequired, TypeAlias
+
+from pydantic import Field, TypeAdapter, ValidationError
+from typing_extensions import TypedDict
+
+from swingbid.config.keys import format_key
+
+Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**62)]
+Held: TypeAlias = Annotated[int, Field(ge=-1, lt=2**62)]
+
+Lines = TypedDict(
+    "Lines",
+    {"id": list[int], "from": list[Count], "to": list[Count], "limit_mw": list[float | None]},
+)
+
+
+class Start(TypedDict):
+    price: float
+    setpoints_mw: list[float]
+    bids: list[float]
+    bus_load_mw: list[float]
+    bus_prices: list[float] | None
+
+
+class Header(TypedDict):
+    event: Literal["header"]
+    format: int
+    written_by: dict[str, str]
+    period_ns: Annotated[int, Field(gt=0, lt=2**62)]
+    generators: list[str]
+    generator_buses: list[Count]
+    buses: list[int]
+    lines: Lines
+    start: Start
+
+
+class BusLoads(TypedDict):
+    bus: list[Count]
+    mw: list[float]
+
+
+class Measurement(TypedDict):
+    frequency_hz: list[float | None]
+    output_mw: list[float | None]
+    load_mw: float
+    arrival_ns: Count | None
+    bus_loads: NotRequired[BusLoads]
+    generators_out: NotRequired[list[Count]]
+    lines_out: NotRequired[list[Count]]
+
+
+class Reading(TypedDict):
+    generator: Count
+    round: Count
+    frequency_hz: float
+    output_mw: float
+    in_service: bool
+    arrival_ns: Count | None
+
+
+class Holdings(TypedDict):
+    measurements: list[Held]
+    bids: list[Held]
+
+
+class Setpoints(TypedDict):
+    mw: list[float]
+    arrival_ns: list[Count | None]
+    price: NotRequired[list[float]]
+
+
+class Bids(TypedDict):
+    generator: list[Count]
+    round: list[Count]
+    bid: list[float]
+    sent_ns: list[Count]
+    arrival_ns: list[Count | None]
+
+
+class Incident(TypedDict):
+    what: Literal["lost", "outage", "stale", "clipped", "produced"]
+    link: str
+    round: Count
+    value: float | None
+
+
+class Round(TypedDict):
+    event: Literal["round"]
+    round: Count
+    time_ns: Count
+    measurement: Measurement
+    held: Holdings
+    price: float
+    setpoints: Setpoints
+    bids: Bids
+    until_ns: NotRequired[Count]
+    events: NotRequired[list[dict[str, Any]]]
+    readings: NotRequired[list[Reading]]
+    incidents: NotRequired[list[Incident]]
+
+
+class End(TypedDict):
+    event: Literal["end"]
+    status: str
+    cause: str | None
+    until_ns: Count
+    events: list[dict[str, Any]]
+
+
+def covered_ns(line: Round, header: Header) -> int:
+    """Return the time before which a round's line tells all that happened."""
+    return line.get("until_ns", line["time_ns"] + header["period_ns"])
+
+
+def check_line(line: dict[str, Any], header: Header | None) -> Header | Round | End:
+    """Return a line that follows ``header``, or is one. Raises ValueError if it is damaged."""
+    kind = Header if header is None else End if line.get("event") == "end" else Round
+    try:
+        checked: Header | Round | End = _adapter(kind).validate_python(line, strict=True)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise ValueError(f"{format_key(error['loc'])}: {error['msg'].lower()}") from None
+    if checked["event"] == "header":
+        _check_header(checked)
+    elif checked["event"] == "round" and header:
+        _check_round(checked, header)
+    return checked
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _check_header(header: Header) -> None:
+    start, lines, buses = header["start"], header["lines"], header["buses"]
+    by_generator = header["generator_buses"], start["setpoints_mw"], start["bids"]
+    _same_length("generators", header["generators"], *by_generator)
+    _same_length("buses", buses, start["bus_load_mw"], start["bus_prices"] or buses)
+    _same_length("lines", lines["id"], lines["from"], lines["to"], lines["limit_mw"])
+    _within("bus", buses, header["generator_buses"] + lines["from"] + lines["to"])
+
+
+def _check_round(line: Round, header: Header) -> None:
+    names, measured, setpoints = header["generators"], line["measurement"], line["setpoints"]
+    bids, loads = line["bids"], measured.get("bus_loads", BusLoads(bus=[], mw=[]))
+    readings = [reading["generator"] for reading in line.get("readings", [])]
+    _same_length("measurement", names, measured["frequency_hz"], measured["output_mw"])
+    _same_length("held.bids", names, line["held"]["bids"])
+    _same_length("held.measurements", [0, *readings], line["held"]["measurements"])
+    _same_length("setpoints", names, *setpoints.values())  # type: ignore[arg-type]
+    _same_length("bids", *bids.values())  # type: ignore[arg-type]
+    _same_length("bus_loads", loads["bus"], loads["mw"])
+    _within("generator", names, bids["generator"] + readings + measured.get("generators_out", []))
+    _within("bus", header["buses"], loads["bus"])
+    _within("line", header["lines"]["id"], measured.get("lines_out", []))
+
+
+def _same_length(what: str, *lists: Sized) -> None:
+    if len(set(map(len, lists))) > 1:
+        raise ValueError(f"{what}: an array has the wrong length")
+
+
+def _within(what: str, known: Sized, positions: Sequence[int]) -> None:
+    if positions and max(positions) >= len(known):
+        raise ValueError(f"there is no {what} at position {max(positions)}")

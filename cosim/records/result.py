@@ -1,0 +1,156 @@
+"""The result of a run, in memory or in a run folder. Reading one never runs agent code."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import orjson
+
+from swingbid.config.layers import read_toml
+from swingbid.errors import InputError
+from swingbid.physics import Vector
+from swingbid.readers.text import read_bytes
+from swingbid.records.folder import SCENARIO, SERIES, SUMMARY, check_format, existing_run
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+
+class StoredSeries(Mapping[str, Vector]):
+    """The columns of ``series.parquet``, each read when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        self._path = path
+        try:
+            self._metadata = pq.read_metadata(path)
+            self._places = {name: place for place, name in enumerate(self._metadata.schema.names)}
+        except (OSError, pa.ArrowException):
+            raise InputError(f"{path}: this file is missing or damaged") from None
+        version = (self._metadata.metadata or {}).get(b"swingbid_format", b"")
+        check_format(int(version) if version.isdigit() else None, path)
+
+    def __getitem__(self, name: str) -> Vector:
+        return self.table([name])[0]  # type: ignore[no-any-return]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def table(self, names: Sequence[str]) -> Vector:
+        """Return these columns, a row each."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        places, table = [self._places[name] for name in names], np.empty((len(names), 0))
+        try:
+            with pq.ParquetFile(self._path, metadata=self._metadata) as file:
+                read = file.reader.read_all(column_indices=places, use_threads=False)
+            by_name = dict(zip(read.column_names, read.columns, strict=True))
+            return np.array([by_name[name].to_numpy() for name in names]) if names else table
+        except (OSError, pa.ArrowException):
+            raise InputError(f"{self._path}: this file is missing or damaged") from None
+
+
+class Result:
+    """A run's ``summary``, its ``series`` as NumPy arrays by column name, and its ``settings``.
+
+    ``result["price"]`` is short for ``result.series["price"]``. ``folder`` is None for a run that
+    was not written to disk.
+    """
+
+    def __init__(
+        self,
+        folder: Path | None,
+        summary: dict[str, Any] | None = None,
+        series: Mapping[str, Vector] | None = None,
+        settings: dict[str, Any] | None = None,
+    ) -> None:
+        self.folder = folder
+        known = {"summary": summary, "series": series, "settings": settings}
+        vars(self).update({name: value for name, value in known.items() if value is not None})
+
+    def __repr__(self) -> str:
+        status = vars(self).get("summary", {}).get("status", "run")
+        return f"<Result: {status}, in {self.folder or 'memory'}>"
+
+    def __getitem__(self, column: str) -> Vector:
+        return self.series[column]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What ``summary.json`` holds."""
+        path = self._finished(SUMMARY)
+        try:
+            summary = orjson.loads(read_bytes(path))
+        except orjson.JSONDecodeError as error:
+            raise InputError(f"{path}: this file is damaged: {error}") from None
+        check_format(summary.get("format") if isinstance(summary, dict) else None, path)
+        return summary  # type: ignore[no-any-return]
+
+    @cached_property
+    def series(self) -> Mapping[str, Vector]:
+        """The recorded series, by column name."""
+        return StoredSeries(self._finished(SERIES))
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The fully resolved scenario, as a table."""
+        return read_toml(self.stored() / SCENARIO, str(self.stored() / SCENARIO))[0]
+
+    def stored(self) -> Path:
+        """Return ``folder``, or refuse a run that has none."""
+        if self.folder is None:
+            raise InputError("this run was kept in memory and has no log; run it with out=FOLDER")
+        return self.folder
+
+    def table(self, columns: Sequence[str]) -> Vector:
+        """Return several series at once, a row each."""
+        if isinstance(self.series, StoredSeries):
+            return self.series.table(columns)
+        return np.array([self.series[name] for name in columns])
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return the series as a DataFrame, with ``time_s`` as its first column."""
+        import pandas
+
+        return pandas.DataFrame(self.table(list(self.series)).T, columns=list(self.series))
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw frequency, generation and bids. With a path, save that as PNG, SVG or PDF."""
+        from swingbid.reports.figure import plot_run
+
+        return plot_run(self, path)
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write the series to a CSV file."""
+        from swingbid.reports.spreadsheet import export_series
+
+        export_series(self, Path(path))
+
+    def _finished(self, name: str) -> Path:
+        if not (self.stored() / SUMMARY).exists():
+            raise InputError(
+                f"{self.folder}: this run is incomplete, so it has no summary and no series; its "
+                "log can still be shown and replayed"
+            )
+        return self.stored() / name
+
+
+def open_run(folder: str | PathLike[str]) -> Result:
+    """Return the result in a run folder."""
+    result = Result(existing_run(folder).absolute())
+    if (Path(folder) / SUMMARY).exists():
+        _ = result.summary  # a damaged or a newer one is refused now
+    return result

@@ -1,0 +1,118 @@
+"""A run's summary: what ``summary.json`` holds."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from swingbid.config.durations import SECOND
+from swingbid.config.scenario import Scenario
+from swingbid.engine.engine import Engine
+from swingbid.records.folder import FORMAT
+from swingbid.records.ledger import Ledger
+from swingbid.records.optima import true_costs
+
+
+def summarise(scenario: Scenario, engine: Engine, ledger: Ledger, exact: bool) -> dict[str, Any]:
+    """Return the summary of a run that has ended. A figure that does not exist is None."""
+    assert engine.ending is not None
+    block, optima, world = ledger.block, ledger.optima, engine.world
+    end_ns, price, load_mw = int(block.times_ns[-1]), engine.desk.price, optima.load_mw[-1]
+    times = [event.at for event, _ in scenario.final.timeline.events]
+    last_event_ns = max((at for at in times if at <= end_ns), default=0)
+    driven = world.noisy or world.conditions.demand.drives_after(end_ns * 95 // 100)
+    generators = _generators(engine, ledger)
+    cost = float(ledger.cost.sum())
+    summary = {
+        "format": FORMAT,
+        "scenario": scenario.name,
+        "status": engine.ending.status
+        or ledger.verdict.status(load_mw, price, last_event_ns, driven),
+        "cause": engine.ending.cause,
+        "time_s": end_ns / SECOND,
+        "rounds": engine.round + 1,
+        "price": price,
+        "optimal_price": optima.price[-1],
+        "cost_per_h": sum(own["cost_per_h"] for own in generators.values()),
+        "optimal_cost_per_h": optima.cost_per_h[-1],
+        "load_mw": load_mw,
+        "shortfall_mw": optima.shortfall_mw[-1],
+        "frequency": _frequency(engine, ledger, last_event_ns / SECOND),
+        "lines": _lines(scenario, ledger),
+        "totals": {
+            "cost": cost,
+            "optimal_cost": ledger.optimal_cost,
+            "cost_above_optimum": cost - ledger.optimal_cost,
+            "optimum_is_exact": exact,
+            "payments": ledger.revenue.sum(),
+            "shortfall_mwh": ledger.shortfall_mwh,
+        },
+        "generators": generators,
+        "links": {
+            kind: traffic.figures(engine.post.in_flight(traffic))
+            for kind, traffic in engine.traffic.items()
+        },
+        "assumptions": scenario.notes,
+    }
+    if changes := scenario.document.changes:
+        summary["changes"] = [change.model_dump() for change in changes]
+    return _as_json(summary)  # type: ignore[no-any-return]
+
+
+def _generators(engine: Engine, ledger: Ledger) -> dict[str, dict[str, Any]]:
+    block, desk = ledger.block, engine.desk
+    outputs_mw = block.readings[-1:, ledger.layout.output_mw]
+    costs_per_h = true_costs(block.conditions, outputs_mw)[0]
+    columns: dict[str, Any] = {
+        "output_mw": outputs_mw[0],
+        "setpoint_mw": desk.setpoints_mw,
+        "optimal_mw": ledger.optima.mw[-1],
+        "bid": engine.bids,
+        "price": desk.prices or [desk.price] * len(engine.bids),
+        "cost_per_h": costs_per_h,
+        "profit_per_h": block.paid[-1] * outputs_mw[0] - costs_per_h,
+        "revenue": ledger.revenue,
+        "cost": ledger.cost,
+        "profit": ledger.revenue - ledger.cost,
+        "clipped_bids": [seat.clipped for seat in engine.seats],
+        "in_service": block.conditions.running,
+    }
+    rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
+    return {
+        seat.name: dict(zip(columns, row, strict=True))
+        for seat, row in zip(engine.seats, rows, strict=True)
+    }
+
+
+def _frequency(engine: Engine, ledger: Ledger, last_event_s: float) -> dict[str, Any]:
+    off_s, end_s = ledger.off_nominal_s or 0.0, ledger.block.times_ns[-1] / SECOND
+    return {
+        **engine.world.swing.figures()._asdict(),
+        "final_hz": ledger.block.readings[-1, ledger.layout.mean_hz],
+        "rocof_hz_per_s": ledger.rocof_hz_per_s,
+        "settling_s": None if off_s == end_s else max(off_s - last_event_s, 0.0),
+    }
+
+
+def _lines(scenario: Scenario, ledger: Ledger) -> dict[str, Any]:
+    network = scenario.market.network
+    if not np.isfinite(network.limit_mw).any():
+        return dict.fromkeys(["worst_loading", "worst_line", "final_loading"])
+    return {
+        "worst_loading": ledger.worst_loading,
+        "worst_line": network.line_ids[ledger.worst_line],
+        "final_loading": ledger.loading(ledger.block.readings[-1]).max(),
+    }
+
+
+def _as_json(value: Any) -> Any:
+    """Return the value as it will read back from JSON."""
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_json(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    return value

@@ -1,0 +1,83 @@
+"""What-if replay: the same history up to a round, and then a change."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from swingbid.config.keys import MISSING, find, format_key, leaves
+from swingbid.config.resolve import with_change
+from swingbid.config.scenario import Scenario
+from swingbid.engine.engine import Engine
+from swingbid.errors import AgentError, InputError
+from swingbid.records.folder import SUMMARY
+from swingbid.records.log_reader import Log
+from swingbid.records.log_writer import LogWriter
+from swingbid.records.replay import agree, tolerance_for
+from swingbid.records.result import Result, open_run
+from swingbid.records.simulation import run as simulate
+from swingbid.records.stored import Run, folder_of, stored_scenario
+
+
+def what_if(
+    run: Run,
+    from_round: int,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    force: bool = False,
+    classes: Iterable[type] = (),
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
+    """Run again, with ``overrides`` in force from the start of round ``from_round``.
+
+    Nothing about agents is stored but their source, so the history is simulated again. It is
+    checked against the log first, and AgentError is raised if it does not repeat.
+    """
+    folder = folder_of(run)
+    log = Log(folder)
+    if out is not None and Path(out).resolve() == folder.resolve():
+        raise InputError(f"{out}: a what-if cannot replace its own parent; choose another folder")
+    if not 0 <= from_round <= log.tail[0]:
+        raise InputError(f"{folder}: there is no round {from_round}; the last is {log.tail[0] - 1}")
+    parent = stored_scenario(folder, classes)
+    child = with_change(parent, from_round, overrides or {}, str(folder), "the change")
+    _check_history(child, log, from_round)
+
+    notes = open_run(folder).summary.get("assumptions", []) if (folder / SUMMARY).exists() else []
+    if tolerance := tolerance_for(log.header):
+        notes.append(f"The parent is from another machine, so history is kept to {tolerance:g}.")
+    child = replace(child, notes=list(dict.fromkeys([*notes, *child.final.notes])))
+    return simulate(child, out, force=force, progress=progress)
+
+
+class _Lines:
+    """Takes the place of a log file."""
+
+    def __init__(self) -> None:
+        self.written: list[bytes] = []
+        self.info = self.written.append
+
+
+def _check_history(scenario: Scenario, log: Log, rounds: int) -> None:
+    engine, lines, tolerance = Engine(scenario, lambda _: None), _Lines(), tolerance_for(log.header)
+    engine.on_page = LogWriter(scenario, lines).page
+    lines.written.clear()
+    for _, logged in zip(range(rounds), log.rounds(), strict=False):
+        if "until_ns" in logged:  # the parent stopped within this round, and the child goes on
+            return
+        while not lines.written and engine.ending is None:
+            engine.advance(1)
+        if not lines.written:
+            raise AgentError(engine.ending.cause if engine.ending else None)
+        again = orjson.loads(lines.written.pop(0))
+        for key, value in leaves(logged):
+            if key != ("events",) and not agree(value, other := find(again, key), tolerance):
+                values = f"{value!r:.200}, and is now {None if other is MISSING else other!r:.200}"
+                raise AgentError(
+                    f"round {logged['round']}: history does not repeat: {format_key(key)} was "
+                    f"{values}. The run's files were changed, or an agent is random without its rng"
+                )

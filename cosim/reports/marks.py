@@ -1,0 +1,38 @@
+"""The events and outages that charts mark on their time axis, read from a run's settings."""
+
+from typing import Any, NamedTuple
+
+from swingbid.config.durations import SECOND, parse_duration
+from swingbid.config.keys import leaves
+from swingbid.config.layers import Layer, merge, overrides_layer
+
+
+class Marks(NamedTuple):
+    """Labels by time in seconds, and the start, the end and the links of each outage."""
+
+    events: dict[float, str]
+    outages: list[tuple[float, float, str]]
+
+
+def marks_of(settings: dict[str, Any]) -> Marks:
+    """Return the marks of a resolved scenario, as its what-ifs left it."""
+    changes = settings.get("changes", [])
+    layers = [overrides_layer(change.get("set", {}), "changes", None) for change in changes]
+    final = merge([Layer("scenario", {(): settings}, None), *layers])
+    labels: dict[float, list[str]] = {}
+    for event in final.get("events", []):
+        labels.setdefault(_seconds(event["at"]), []).append(event["kind"].replace("-", " "))
+    for change in changes:
+        at_ns = change["from_round"] * parse_duration(settings["iso"]["period"])
+        labels.setdefault(at_ns / SECOND, []).append("what-if")
+    outages = [
+        (_seconds(outage["at"]), _seconds(outage["until"]), ".".join(map(str, key[1:-1])) or "all")
+        for key, value in leaves(final.get("links", {}), ("links",))
+        if key[-1] == "outages"
+        for outage in value
+    ]
+    return Marks({at: ", ".join(dict.fromkeys(own)) for at, own in sorted(labels.items())}, outages)
+
+
+def _seconds(duration: object) -> float:
+    return parse_duration(duration) / SECOND

@@ -1,0 +1,44 @@
+"""The central DC optimum of a scenario, with its prices."""
+
+from typing import Any
+
+import numpy as np
+
+from swingbid.agents.optimum import Infeasible
+from swingbid.config.resolve import Source, load
+from swingbid.errors import InputError
+from swingbid.physics.network import DcFlow
+
+
+def dispatch(scenario: Source, at: str | None = None) -> dict[str, Any]:
+    """Return the dispatch of least true cost within unit and line limits, as the run starts.
+
+    With ``at``, a time such as "20 s", it is that after the events up to then.
+    """
+    scenario = load(scenario)
+    conditions = scenario.conditions(-1 if at is None else scenario.instant(at))
+    try:
+        best = conditions.optimum()
+    except Infeasible as error:
+        raise InputError(f"{scenario.name}: at {at} there is no dispatch: {error}") from None
+    market = scenario.market
+    network = market.network.with_lines(conditions.lines_in_service)
+    injections_mw = np.bincount(market.buses, best.mw, network.size) - conditions.loads_mw
+    flows_mw = DcFlow(network).flows_mw(injections_mw)
+    full = np.flatnonzero(np.abs(flows_mw) > network.limit_mw * (1 - 1e-6))
+    return {
+        "cost_per_h": best.cost_per_h,
+        "load_mw": float(conditions.loads_mw.sum()),
+        "price": best.price,
+        "generators": {
+            name: {
+                "bus": network.bus_ids[bus],
+                "output_mw": mw,
+                "price": float(best.bus_prices[bus]),
+            }
+            for name, bus, mw in zip(market.names, market.buses, best.mw.tolist(), strict=True)
+        },
+        "bus_prices": dict(zip(network.bus_ids, best.bus_prices.tolist(), strict=True)),
+        "congested_lines": {network.line_ids[line]: float(flows_mw[line]) for line in full},
+        "assumptions": scenario.notes,
+    }

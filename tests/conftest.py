@@ -1,0 +1,35 @@
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from swingbid.cli import app
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command in this process, in an empty working folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*args):
+        return CliRunner().invoke(app, [str(arg) for arg in args], catch_exceptions=False)
+
+    return invoke
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start a command in a process of its own. Whatever still runs at the end is killed."""
+    started = []
+
+    def start(*args, **options):
+        command = [sys.executable, "-P", "-m", "swingbid", *map(str, args)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen(command, **{"cwd": tmp_path, **pipes, **options}))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
