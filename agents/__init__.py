@@ -9,19 +9,28 @@ from swingbid.agents.iso import IsoAgent, Market
 from swingbid.agents.mechanisms import Agc, Nodal, PrimalDual
 from swingbid.agents.messages import Measurement, Setpoint
 from swingbid.agents.parameters import PerGenerator, Seconds
-from swingbid.agents.strategies import Gradient
+from swingbid.agents.strategies import Fixed, Gradient, MarginalCost, Markup, Withhold
 from swingbid.physics import Vector
 
-STRATEGIES: dict[str, type[GeneratorAgent]] = {"gradient": Gradient}
+STRATEGIES: dict[str, type[GeneratorAgent]] = {
+    "gradient": Gradient,
+    "marginal-cost": MarginalCost,
+    "markup": Markup,
+    "fixed": Fixed,
+    "withhold": Withhold,
+}
 MECHANISMS: dict[str, type[IsoAgent]] = {"primal-dual": PrimalDual, "nodal": Nodal, "agc": Agc}
 
 __all__ = [
     "Agc",
     "Cost",
+    "Fixed",
     "GeneratorAgent",
     "Gradient",
     "IsoAgent",
+    "MarginalCost",
     "Market",
+    "Markup",
     "Measurement",
     "Nodal",
     "PerGenerator",
@@ -31,4 +40,5 @@ __all__ = [
     "Seconds",
     "Setpoint",
     "Vector",
+    "Withhold",
 ]

@@ -1,6 +1,8 @@
 """The built-in bidding strategies that follow a rule."""
 
-from pydantic import PositiveFloat
+from typing import Annotated
+
+from pydantic import Field, PositiveFloat
 
 from swingbid.agents.costs import Piecewise
 from swingbid.agents.generator import GeneratorAgent
@@ -36,3 +38,42 @@ class Gradient(GeneratorAgent):
         bid = self.cost.crossing(self.anchor, setpoint.mw, kappa)
         self.anchor += (bid - self.anchor) * elapsed / (elapsed + self.kink_lag)
         return bid
+
+
+class MarginalCost(GeneratorAgent):
+    """Bid the marginal cost of the output that was asked for."""
+
+    def bid(self, setpoint: Setpoint) -> float:
+        return self.cost.marginal(setpoint.mw)
+
+
+class Markup(GeneratorAgent):
+    """Bid a fixed share above marginal cost."""
+
+    share: float = 0.1
+
+    def bid(self, setpoint: Setpoint) -> float:
+        return marked_up(self.cost.marginal(setpoint.mw), self.share)
+
+
+class Fixed(GeneratorAgent):
+    """Bid one price, whatever happens: ``price``, or else the bid that the run starts with."""
+
+    price: float | None = None
+
+    def bid(self, setpoint: Setpoint) -> float:
+        return self.last_bid if self.price is None else self.price
+
+
+class Withhold(MarginalCost):
+    """Bid marginal cost, and produce a share less than was asked for."""
+
+    share: Annotated[float, Field(ge=0, le=1)] = 0.1
+
+    def produce(self, setpoint: Setpoint) -> float:
+        return max(setpoint.mw - self.share * max(setpoint.mw, 0.0), self.cost.min_mw)
+
+
+def marked_up(price: float, share: float) -> float:
+    """Return a price raised by a share of its size, so that a negative one rises too."""
+    return (1 + share if price >= 0 else 1 - share) * price
