@@ -1,0 +1,176 @@
+"""Reads a sweep folder. Nothing here runs agent code, except running a row again."""
+
+import hashlib
+import tomllib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
+from functools import cached_property
+from os import PathLike
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
+
+import orjson
+
+from swingbid import __version__
+from swingbid.config.attachments import FOLDER, Attachments
+from swingbid.config.capture import UNSTORED
+from swingbid.config.keys import Tree
+from swingbid.config.scenario import Recipe
+from swingbid.errors import InputError
+from swingbid.readers.text import read_bytes
+from swingbid.records.folder import FORMAT, SCENARIO, check_format
+from swingbid.records.result import Result
+from swingbid.studies.sweep_journal import Journal
+from swingbid.studies.sweep_plan import Axis, Plan, check_size, scenario_at
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+MANIFEST, MARGINS = "sweep.toml", "margin.json"
+CSV, PARQUET, STANDINGS = "results.csv", "results.parquet", "standings.csv"
+MARK = "# The plan of a swingbid sweep.\n"
+
+
+class Sweep:
+    """A sweep's ``name``, its varied ``keys``, and its ``rows``, each a dict as in results.csv.
+
+    ``runs`` is the number of rows once it is finished. ``folder`` is None if it was not kept.
+    """
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder: Path | None = folder
+        self.name, self.keys, self.runs = plan.name, [axis.key for axis in plan.axes], plan.runs
+        self._plan, self._journal = plan, Journal(folder, plan)
+        self._margins = _read_margins(folder / MARGINS)
+        self._recipe: Recipe | None = None
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.name}: {self._journal.done} of {self.runs} runs>"
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """Yield the rows one at a time, for a table too large to hold."""
+        return iter(self.rows) if "rows" in vars(self) else self._journal.rows()
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """The finished rows, in order. An empty cell is None."""
+        return list(self._journal.rows())
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return the table as a DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(self, columns=list(self._journal.columns()))
+
+    def plot(
+        self, path: str | PathLike[str] | None = None, columns: Iterable[str] = ()
+    ) -> "Figure":
+        """Draw curves of ``columns`` for one key, or a stability map and theirs for two or more."""
+        from swingbid.reports.sweep_figure import plot_sweep
+
+        return plot_sweep(self, path, columns)
+
+    def rerun(
+        self,
+        row: int,
+        out: str | PathLike[str] | None = None,
+        *,
+        force: bool = False,
+        classes: Iterable[type] = (),
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Result:
+        """Run a row again as ``swingbid.run`` does, with its log if there is an ``out``.
+
+        ``classes`` stand in for those whose source could not be stored.
+        """
+        from swingbid.records.simulation import run
+
+        if not 0 <= row < self.runs:
+            raise InputError(f"row: there is no row {row}; they count from 0 to {self.runs - 1}")
+        recipe = self._recipe or _stored_recipe(self._journal.path.parent, classes)
+        scenario = scenario_at(recipe, self._plan.settings(row) | {"record.log": True})
+        return run(scenario, out, force=force, progress=progress)
+
+
+def is_sweep(folder: str | PathLike[str]) -> bool:
+    """Say whether a folder holds a sweep or a tournament, finished or not."""
+    try:
+        with Path(folder, MANIFEST).open("rb") as file:
+            return file.readline(200).strip() == MARK.strip().encode()
+    except OSError:
+        return False
+
+
+def open_sweep(folder: str | PathLike[str]) -> Sweep:
+    """Return the sweep in a folder, with the rows that are finished."""
+    path = Path(folder)
+    manifest = read_manifest(path)
+    try:
+        axes = [Axis(**axis) for axis in manifest["axes"]]
+        plan = Plan(manifest["name"], axes, manifest["seeds"], manifest.get("generators"))
+        plan.cells(plan.runs - 1)
+        check_size(plan.runs)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        raise InputError(f"{path / MANIFEST}: this file is damaged") from None
+    return Sweep(path.absolute(), plan)
+
+
+def manifest_of(plan: Plan, files: dict[str, bytes], classes: dict[str, str]) -> Tree:
+    """Return all that a sweep's results depend on, with a digest for each file and class."""
+    described = {name: value for name, value in asdict(plan).items() if value is not None}
+    digests = {name: _digest(data) for name, data in files.items()}
+    return {
+        "format": FORMAT,
+        "swingbid": __version__,
+        **described,
+        "files": digests,
+        "classes": classes,
+    }
+
+
+def read_manifest(folder: Path) -> Tree:
+    """Return what ``manifest_of`` gave for the sweep in a folder."""
+    if not is_sweep(folder):
+        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder}: this is not the folder of a sweep: {cause}")
+    try:
+        manifest = tomllib.loads(read_bytes(folder / MANIFEST).decode())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{folder / MANIFEST}: this file is damaged: {error}") from None
+    check_format(manifest.get("format"), folder / MANIFEST)
+    return manifest
+
+
+def _stored_recipe(folder: Path, classes: Iterable[type]) -> Recipe:
+    manifest, files = read_manifest(folder), {}
+    digests = manifest.get("files")
+    if not (isinstance(digests, dict) and SCENARIO in digests):
+        raise InputError(f"{folder / MANIFEST}: this file is damaged")
+    for name, digest in digests.items():
+        if name not in (SCENARIO, f"{FOLDER}/{PurePosixPath(name).name}"):
+            raise InputError(f"{folder / MANIFEST}: files: {name} is not in the sweep's folder")
+        files[name] = read_bytes(folder / name)
+        if _digest(files[name]) != digest:
+            raise InputError(
+                f"{folder / name}: this has changed since the sweep; run the sweep's command "
+                "again to restore it"
+            )
+    tree = tomllib.loads(files.pop(SCENARIO).decode())
+    live = {f"{UNSTORED}:{cls.__name__}": cls for cls in classes}
+    return Recipe(manifest["name"], tree, Attachments(files, live))
+
+
+def _read_margins(path: Path) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
+    try:
+        margins: dict[str, Any] = orjson.loads(read_bytes(path))
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"{path}: this file is damaged: {error}") from None
+    check_format(margins.get("format") if isinstance(margins, dict) else None, path)
+    return margins
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
