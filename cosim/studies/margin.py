@@ -1,0 +1,73 @@
+"""The delay margin: the latency up to which the loop, with its rounds, is stable."""
+
+from collections.abc import Callable
+from typing import Any
+
+from swingbid.config.durations import SECOND, parse_duration
+from swingbid.config.resolve import Source, load
+from swingbid.errors import InputError, choices
+from swingbid.studies.margin_linear import linear_margin
+from swingbid.studies.margin_point import NotLinear, freeze
+
+METHODS = ("linear", "simulate")
+
+
+def margin(
+    scenario: Source,
+    link: str = "all",
+    method: str | None = None,
+    at: str | None = None,
+    *,
+    up_to: str | None = None,
+    on_trial: Callable[[float, bool], None] | None = None,
+) -> dict[str, Any]:
+    """Return the latency on ``link`` at which the loop first stops being stable.
+
+    ``link`` is "all", a kind of link, or one link such as "bid.G1"; the others stay as set.
+    The operating point is the scenario's last, or that ``at`` a time such as "10 s". ``method``
+    is "linear" or "simulate", and by default the first that applies. A simulated search goes
+    ``up_to`` a latency, and tells ``on_trial`` each latency in seconds and whether it was stable.
+
+    ``outcome`` is "margin", "no-margin" (``margin_s`` is None) or "unstable-without-delay" (0).
+    """
+    if method not in (None, *METHODS):
+        raise InputError(f"method: there is no method {method} ({choices(method, METHODS)})")
+    try:
+        limit_ns = None if up_to is None else parse_duration(up_to)
+    except ValueError as error:
+        raise InputError(f"up_to: {error}") from None
+    scenario = load(scenario)
+    at_ns = scenario.duration_ns if at is None else scenario.instant(at)
+    point = freeze(scenario, link, at_ns)
+
+    found, reason = None, "it was asked for"
+    if method != "simulate":
+        try:
+            found = linear_margin(point, notes := [*point.notes])
+            reason = reason if method else "the mechanism is built in and the strategies are smooth"
+        except NotLinear as error:
+            reason = f"the linear method does not apply: {error}"
+            if method:
+                raise InputError(f"{scenario.name}: {reason}; use the method simulate") from None
+    simulated = found is None
+    if found is None:
+        from swingbid.studies.margin_simulate import simulated_margin, usual_limit_ns
+
+        limit_ns = usual_limit_ns(scenario.period_ns) if limit_ns is None else limit_ns
+        found = simulated_margin(point, limit_ns, notes := [*point.notes], on_trial)
+
+    stable_s, unstable_s = (None if ns is None else ns / SECOND for ns in found[:2])
+    outcome = "unstable-without-delay" if stable_s is None else "margin"
+    return {
+        "outcome": "no-margin" if unstable_s is None else outcome,
+        "margin_s": None if unstable_s is None else stable_s or 0.0,
+        "frequency_hz": found.frequency_hz,
+        "bracket_s": [stable_s, unstable_s] if simulated else None,
+        "searched_to_s": stable_s if unstable_s is None else None,
+        "method": METHODS[simulated],
+        "method_reason": reason,
+        "link": link,
+        "at_s": at_ns / SECOND,
+        "period_s": scenario.period_ns / SECOND,
+        "assumptions": [*scenario.notes, *notes],
+    }

@@ -1,0 +1,134 @@
+"""The margin of the linearised loop."""
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from swingbid.config.events import MeterError
+from swingbid.physics import Indices
+from swingbid.physics.linear import Modes, modes
+from swingbid.studies import margin_roots as roots
+from swingbid.studies.margin_loop import Delayed, Links, Loop
+from swingbid.studies.margin_point import NotLinear, Point
+from swingbid.studies.margin_probes import MEMORY, probe_mechanism, probe_strategy
+from swingbid.studies.margin_rest import at_rest
+from swingbid.studies.margin_search import Finding, first_loss, nudge_ns
+
+MAX_ROUNDS = 100_000
+MAX_STATES = 2_000
+MAX_WORK = 2_000_000  # the grid's states, times the square of the number of free units
+
+_SHARE = 1e-3
+_CROSSINGS_TRIED = 12
+
+
+def linear_margin(point: Point, notes: list[str]) -> Finding:
+    """Find the first loss of stability, adding to ``notes``. Raises NotLinear if it cannot."""
+    _check(point)
+    with threadpool_limits(1):  # the bits of a threaded sum depend on the number of cores
+        findings = [_search(loop) for loop in linearise(at_rest(point), notes)]
+    lost = [finding for finding in findings if finding.unstable_ns is not None]
+    return min(lost, key=lambda finding: finding.unstable_ns or 0, default=findings[0])
+
+
+def linearise(point: Point, notes: list[str]) -> list[Loop]:
+    """Return the loop around a state at rest, and for agc also that of its dispatch."""
+    scenario, free = point.scenario, np.flatnonzero(point.free)
+    if not len(free):
+        raise NotLinear("every unit is at a limit, from which it can move one way only")
+    grid = _grid(point, free, notes)
+    bidders = [probe_strategy(point, unit) for unit in free.tolist()]
+    priced = free[[bidder.heeds_price for bidder in bidders]]
+    if len(priced) and MEMORY[scenario.mechanism.cls] == "integral_mw":
+        raise NotLinear("a strategy follows the price, which agc sets only now and then")
+    loop = Loop(
+        probe_mechanism(point, priced),
+        bidders,
+        grid,
+        _links(point, "measurement", np.arange(len(point.running))),
+        _links(point, "setpoint", free),
+        _links(point, "bid", free),
+        scenario.period_ns,
+        scenario.step_ns,
+    )
+    if not point.dispatch_rounds:
+        return [loop]
+    notes.append("The PI control and the dispatch of agc are taken as two separate loops.")
+    dispatch = probe_mechanism(point, priced, dispatching=True)
+    return [loop, replace(loop, clearer=dispatch, grid=None, every=point.dispatch_rounds)]
+
+
+def _check(point: Point) -> None:
+    """Raise NotLinear for all that can be told without the state at rest."""
+    scenario = point.scenario
+    if scenario.mechanism.cls not in MEMORY:
+        raise NotLinear(f"the mechanism {scenario.mechanism.cls.__name__} is not a built-in one")
+    for name, link in scenario.timeline.links.items():
+        if link.loss:
+            raise NotLinear(f"the link {name} loses messages")
+        if not isinstance(link.latency, int):
+            raise NotLinear(f"the latency of the link {name} is not constant")
+        if link.latency > MAX_ROUNDS * scenario.period_ns:
+            raise NotLinear(f"the latency of the link {name} is over {MAX_ROUNDS:,} rounds")
+    if any(isinstance(event, MeterError) for event, _ in scenario.timeline.events):
+        raise NotLinear("the meters are biased, which moves the state at rest")
+
+
+def _grid(point: Point, free: Indices, notes: list[str]) -> Modes:
+    """Linearise the grid, with each governor as it acts on a small oscillation."""
+    scenario, running = point.scenario, point.running
+    grid, market, start = scenario.grid, scenario.market, scenario.start
+    inertia, damping = grid.inertia_pu(running), grid.damping_pu(running)
+    for unit in np.flatnonzero(running):
+        node, governor = grid.plant_nodes[unit], grid.plants[unit].governor
+        if not (inertia[node] or damping[node]):
+            raise NotLinear(f"{market.names[unit]} is at a bus with no inertia and no damping")
+        if governor and governor.t2_s and not governor.t3_s:
+            raise NotLinear(f"the governor of {market.names[unit]} has a lead and no lag")
+    acts = [bool(plant.governor and not plant.governor.deadband_hz) for plant in grid.plants]
+    droop_pu = grid.droop_pu * acts * (market.max_mw > market.min_mw)
+    states = 2 * int(((inertia > 0) | (damping > 0)).sum() + (droop_pu > 0).sum())
+    if states > MAX_STATES or states * len(free) ** 2 > MAX_WORK:
+        raise NotLinear(
+            f"the grid is too large, with {states:,} states and {len(free):,} units off their "
+            f"limits (at most {MAX_STATES:,} states, and {MAX_WORK:,} for states × units²)"
+        )
+    if one_sided := int((droop_pu[~point.free] > 0).sum()):
+        notes.append(
+            f"Governors at a limit, of which there are {one_sided}, act on one half of each swing. "
+            "They count with half their gain, which is an approximation; simulate needs none."
+        )
+    droop_pu = np.where(point.free, droop_pu, droop_pu / 2)
+    angles = grid.starting_angles(start.outputs_mw, start.loads_mw)
+    return modes(grid, running, angles, droop_pu, free, scenario.step_ns / 1e9)
+
+
+def _links(point: Point, kind: str, units: Indices) -> Links:
+    links, generators = point.scenario.timeline.links, point.scenario.market.names
+    names = [own if (own := f"{kind}.{generators[unit]}") in links else kind for unit in units]
+    chosen = [name in point.chosen for name in names]
+    return Links(np.array([links[name].latency for name in names]), np.array(chosen))
+
+
+def _search(loop: Loop) -> Finding:
+    """Try the first rounds piece by piece, and then each latency near a crossing."""
+    period = loop.period_ns
+    ladder = [k * period // 2 + late for k in range(5) for late in (0, nudge_ns(period))]
+    # With every link chosen, each way around the loop passes two of them.
+    passes = 2 if loop.setpoint.chosen.any() and loop.bid.chosen.any() else 1
+    turns = [first + again * cycle for first, cycle in roots.crossings(loop) for again in range(3)]
+    near = sorted(1 + turn / passes for turn in turns)[:_CROSSINGS_TRIED]
+    for here, after in zip(near, [*near[1:], np.inf], strict=False):
+        reach = 1 + 0.01 * here
+        rungs = here - reach, min(here + reach, (here + after) / 2), here + reach, here + 5 * reach
+        ladder += [round(2 * rung) * period // 2 for rung in rungs if 0 < rung < MAX_ROUNDS]
+
+    def is_stable(latency_ns: int) -> bool:
+        return roots.growing_modes(Delayed(loop, latency_ns)) <= 0
+
+    found = first_loss(is_stable, ladder, period, _SHARE)
+    if found.unstable_ns is None:
+        return Finding(MAX_ROUNDS * period, None)
+    angle = roots.growing_angle(Delayed(loop, found.unstable_ns))
+    return found._replace(frequency_hz=angle / (2 * np.pi * period / 1e9))

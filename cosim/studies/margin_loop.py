@@ -1,0 +1,127 @@
+"""The linearised loop, with its rounds, as a matrix M(z) that is singular at each mode z^k."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from swingbid.physics import Flags, Indices, Vector
+from swingbid.physics.linear import Modes, Phasors
+from swingbid.studies.margin_probes import Bidder, Clearer
+
+
+class Links(NamedTuple):
+    """One kind of link, by generator: the latencies as set, and which ones are replaced."""
+
+    set_ns: Indices
+    chosen: Flags
+
+    def at(self, latency_ns: int) -> Indices:
+        """Return the latencies, with ``latency_ns`` on the chosen links."""
+        return np.where(self.chosen, latency_ns, self.set_ns)
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A mechanism that acts at ``every`` so many rounds, the free units' strategies, and the grid.
+
+    ``measurement`` is by generator, and ``setpoint`` and ``bid`` by free unit.
+    """
+
+    clearer: Clearer
+    bidders: list[Bidder]
+    grid: Modes | None
+    measurement: Links
+    setpoint: Links
+    bid: Links
+    round_ns: int
+    step_ns: int
+    every: int = 1
+
+    @property
+    def period_ns(self) -> int:
+        """The time for which z stands."""
+        return self.round_ns * self.every
+
+    @cached_property
+    def grid_poles(self) -> Phasors:
+        """The grid's own modes, as factors per round."""
+        steps = self.round_ns // self.step_ns
+        return self.grid.factors**steps if self.grid else np.zeros(0, dtype=complex)
+
+    @cached_property
+    def denominators(self) -> Vector:
+        """The polynomial in 1/z of each strategy's own modes, a column each."""
+        table = np.zeros((max((len(b.a) for b in self.bidders), default=0) + 2, len(self.bidders)))
+        for unit, bidder in enumerate(self.bidders):
+            poles = np.linalg.eigvals(bidder.a) ** self.every
+            table[: len(poles) + 1, unit] = np.poly(poles).real
+        return table
+
+    def numerators(self, offsets: Indices) -> Vector:
+        """Return the strategies' numerators, for bids made some rounds after the mechanism acts."""
+        table = np.zeros((*self.denominators.shape, 2))
+        for unit, (bidder, offset) in enumerate(zip(self.bidders, offsets.tolist(), strict=True)):
+            for heard, pulse in enumerate(bidder.pulse(len(table), self.every, offset).T):
+                table[:, unit, heard] = np.convolve(self.denominators[:, unit], pulse)[: len(table)]
+        return table
+
+    @cached_property
+    def prompt_numerators(self) -> Vector:
+        """The numerators for bids that are made in the round in which the mechanism acts."""
+        return self.numerators(np.zeros(len(self.bidders), dtype=np.intp))
+
+
+class Delayed:
+    """A loop with a latency on its chosen links. Without ``closed``, those links are cut."""
+
+    def __init__(self, loop: Loop, latency_ns: int, closed: bool = True) -> None:
+        self.loop, period = loop, loop.round_ns
+        setpoint_ns = loop.setpoint.at(latency_ns)
+        # A message waits for the next round, and a bid never counts in the round that it answers.
+        measured = -(-loop.measurement.at(latency_ns) // period)
+        answered = np.maximum(-(-(setpoint_ns + loop.bid.at(latency_ns)) // period), 1)
+        self._answered = -(-answered // loop.every)
+        offsets = self._answered * loop.every - answered
+        self._numerators = loop.numerators(offsets) if offsets.any() else loop.prompt_numerators
+        self._bids = loop.clearer.bids * (closed | ~(loop.setpoint.chosen | loop.bid.chosen))
+        self._priced = [unit for unit, bidder in enumerate(loop.bidders) if bidder.heeds_price]
+        self.longest = int(self._answered.max())
+        if loop.grid:
+            # A setpoint acts for the rest of the round in which it arrives, and into the next.
+            self._ordered, late_ns = np.divmod(setpoint_ns, period)
+            through = closed | ~loop.setpoint.chosen
+            whole = loop.grid.held(np.full(len(late_ns), period / loop.step_ns))
+            first = loop.grid.held((period - late_ns) / loop.step_ns)
+            self._first, self._second = first * through, (whole - first) * through
+            heard = loop.clearer.hz * (closed | ~loop.measurement.chosen)
+            self._heard = [
+                (rounds, heard * (measured == rounds) @ loop.grid.outputs)
+                for rounds in set(measured.tolist())
+            ]
+            self.longest = max(self.longest, int(measured.max() + self._ordered.max()) + 1)
+
+    def matrix(self, s: Phasors) -> tuple[Phasors, Phasors]:
+        """Return M at each z = exp(s), and the strategies' denominators there."""
+        loop, count = self.loop, len(self.loop.bidders)
+        back = np.exp(-s)[:, None]
+        matrix = np.eye(len(self._bids)) - loop.clearer.past * back[..., None]
+
+        powers = np.vander(back[:, 0], len(loop.denominators), increasing=True)
+        denominators = powers @ loop.denominators
+        late = np.exp(-np.outer(s, self._answered)) / denominators
+        by_mw, by_price = (late * (powers @ self._numerators[..., i]) for i in range(2))
+        matrix[..., :count] -= self._bids * by_mw[:, None]
+        matrix[..., count + 1 :] -= self._bids[:, self._priced] * by_price[:, None, self._priced]
+
+        if loop.grid:
+            ringing = back / (1 - loop.grid_poles * back)
+            for rounds, heard in self._heard:
+                seen = (heard * ringing[:, None]).reshape(-1, len(loop.grid_poles))
+                first, second = (
+                    (seen @ part).reshape(len(s), -1, count) for part in (self._first, self._second)
+                )
+                late = np.exp(-np.outer(s, rounds + self._ordered))
+                matrix[..., :count] -= (first + second * back[..., None]) * late[:, None]
+        return matrix, denominators

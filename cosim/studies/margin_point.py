@@ -1,0 +1,129 @@
+"""A scenario frozen at its operating point, on which both margin methods work."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swingbid.agents import Agc
+from swingbid.agents.optimum import Infeasible, efficient_bid
+from swingbid.config.durations import format_duration
+from swingbid.config.events import Event, GeneratorTrip, LatencyChange, LoadNoise, MeterError
+from swingbid.config.links import KINDS, Constant, Link, selects
+from swingbid.config.scenario import Scenario
+from swingbid.config.start import Start
+from swingbid.errors import InputError, choices
+from swingbid.physics import Flags, PowerFlowError
+
+
+class NotLinear(Exception):
+    """The linear method does not apply. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """``scenario`` starts at the operating point, and has events at time zero only.
+
+    The links that are ``chosen`` have no latency in it. ``notes`` says what was left out.
+    """
+
+    scenario: Scenario
+    running: Flags
+    chosen: frozenset[str]
+    notes: list[str]
+
+    def starting_from(self, start: Start) -> "Point":
+        """Return the point with another state at time zero."""
+        return replace(self, scenario=replace(self.scenario, start=start))
+
+    @property
+    def free(self) -> Flags:
+        """Which units are off their limits at the start."""
+        market, mw = self.scenario.market, self.scenario.start.outputs_mw
+        room: Flags = np.minimum(mw - market.min_mw, market.max_mw - mw) > 1e-6 * market.rating_mva
+        return room
+
+    @property
+    def dispatch_rounds(self) -> int:
+        """The rounds between agc's dispatches, if it has a choice of units; and else 0."""
+        role, market = self.scenario.mechanism, self.scenario.market
+        if not issubclass(role.cls, Agc) or self.free.sum() < 2:
+            return 0
+        return max(int(round(role.params["dispatch_interval"] / market.period_s)), 1)
+
+
+def freeze(scenario: Scenario, link: str, at_ns: int) -> Point:
+    """Return the loads, costs, topology and links as of ``at_ns``, at the central optimum."""
+    stages = [stage for start, stage in scenario.changes if start * scenario.period_ns <= at_ns]
+    stage, now = [scenario, *stages][-1], scenario.conditions(at_ns)
+    past = [event for event, _ in stage.timeline.events if event.at <= at_ns]
+    notes: list[str] = []
+    links, chosen = _links(stage, past, link, notes)
+    uses_lines, market = stage.mechanism.cls.uses_lines, stage.market
+    network = market.network.with_lines(now.lines_in_service)
+    grid = replace(stage.grid, network=network)
+    try:
+        best = now.optimum(uses_lines)
+        grid.starting_angles(best.mw, now.loads_mw)
+    except (Infeasible, PowerFlowError) as error:
+        cause = error if isinstance(error, Infeasible) else "the power flow has no solution"
+        raise InputError(
+            f"{scenario.name}: at {format_duration(at_ns)} there is no state at rest, and so no "
+            f"margin: {cause}; choose another operating point with --at"
+        ) from None
+    bids = np.array(list(map(efficient_bid, now.costs, best.bus_prices[market.buses].tolist())))
+    bids = np.clip(bids, market.price_floor, market.price_cap)
+    low, high = np.where(now.running, [market.min_mw, market.max_mw], 0.0)
+    events = [(event, {}) for event in _lasting(past, notes)]  # type: ignore[var-annotated]
+    frozen = replace(
+        stage,
+        system=replace(stage.system, network=network, loads_mw=now.loads_mw, costs=[*now.costs]),
+        grid=grid,
+        market=replace(market, network=network, min_mw=low, max_mw=high),
+        timeline=replace(stage.timeline, links=links, events=events),
+        start=Start(
+            now.loads_mw, best.mw, bids, best.price, best.bus_prices if uses_lines else None
+        ),
+        every_ns=stage.period_ns,
+        tick_ns=stage.period_ns,
+        changes=(),
+    )
+    if any(plant.governor and plant.governor.deadband_hz for plant in grid.plants):
+        notes.append("The disturbance is small, so a governor with a deadband does not act.")
+    if np.isfinite(market.ramp_mw_per_s).any():
+        notes.append("The disturbance is small, so ramp limits do not bind.")
+    return Point(frozen, now.running, chosen, notes)
+
+
+def _links(
+    scenario: Scenario, past: list[Event], selector: str, notes: list[str]
+) -> tuple[dict[str, Link], frozenset[str]]:
+    """Return the links as the latency events have left them, and the names of the chosen ones."""
+    links = dict(scenario.timeline.links)
+    chosen = frozenset(name for name in links if selects(selector, name))
+    if not chosen:
+        hint = choices(selector, dict.fromkeys(["all", *KINDS, *links]))
+        if selector.removeprefix("measurement.") in scenario.market.names and "." in selector:
+            hint = f"to give it one of its own, set links.{selector}.latency"
+        raise InputError(f"link: there is no link {selector} ({hint})")
+    if any(link.outages for link in links.values()):
+        notes.append("Outages are left out, since they end.")
+    changes = [event for event in past if isinstance(event, LatencyChange)]
+    for name, link in links.items():
+        latency = [link.latency, *(e.latency for e in changes if selects(e.link, name))][-1]
+        latency = latency.value if isinstance(latency, Constant) else latency
+        settings = {"latency": 0 if name in chosen else latency, "outages": []}
+        links[name] = link.model_copy(update=settings)
+    return links, chosen
+
+
+def _lasting(past: list[Event], notes: list[str]) -> list[Event]:
+    """Return, as events at time zero, the trips of generators and any bias of the meters."""
+    lasting: list[Event] = [event for event in past if isinstance(event, GeneratorTrip)]
+    noisy = any(isinstance(event, LoadNoise) and event.std for event in past)
+    for meters in [event for event in past if isinstance(event, MeterError)][-1:]:
+        noisy |= bool(meters.load_noise or meters.frequency_noise_hz)
+        if meters.load_bias or meters.frequency_bias_hz:
+            lasting.append(meters.model_copy(update={"load_noise": 0.0, "frequency_noise_hz": 0.0}))
+    if noisy:
+        notes.append("Noise in the loads and meters is left out: it stirs the loop from outside.")
+    return [event.model_copy(update={"at": 0}) for event in lasting]

@@ -1,0 +1,139 @@
+"""The agents for small signals, found by probing the very objects that a run uses."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from swingbid.agents import Agc, IsoAgent, Nodal, PrimalDual
+from swingbid.engine.desk import Desk
+from swingbid.physics import Indices, Vector
+from swingbid.studies.margin_point import NotLinear, Point
+from swingbid.studies.margin_rest import Bench, prices_at
+
+MEMORY: dict[type[IsoAgent], str] = {
+    PrimalDual: "price",
+    Nodal: "correction_mw",
+    Agc: "integral_mw",
+}
+"""What each mechanism carries from one round to the next, besides its setpoints."""
+
+_LAGS = 24
+_CHECKED_ROUNDS = 120
+_SIZES = (1e-4, 1e-5, 1e-6)  # of a probe, as a share of the rating; smaller ones fit by a kink
+
+
+@dataclass(frozen=True, eq=False)
+class Bidder:
+    """A strategy as x ← a x + b u and bid = c x + d u, with u = (setpoint, price)."""
+
+    a: Vector
+    b: Vector
+    c: Vector
+    d: Vector
+
+    @property
+    def heeds_price(self) -> bool:
+        """Whether the bid depends on the price."""
+        return bool(self.d[1] or self.b[:, 1].any())
+
+    def pulse(self, count: int, every: int = 1, offset: int = 0) -> Vector:
+        """Return the bids at ``offset`` + k × ``every`` after u is 1 for ``every`` rounds."""
+        order = len(self.a)
+        one = np.block([[self.a, self.b], [np.zeros((2, order)), np.eye(2)]])
+        state = np.linalg.matrix_power(one, offset)[:, order:]
+        stride, read, steps = np.linalg.matrix_power(one, every), np.append(self.c, self.d), []
+        for _ in range(count):
+            steps.append(read @ state)
+            state = stride @ state
+        return np.diff(steps, axis=0, prepend=0)
+
+
+def probe_strategy(point: Point, unit: int) -> Bidder:
+    """Fit a model to a strategy's answers to pulses, and check it on other setpoints."""
+    scenario = point.scenario
+    rest = np.array([scenario.start.outputs_mw[unit], prices_at(scenario, scenario.start)[unit]])
+    scales = np.array([scenario.market.rating_mva[unit], 1 + abs(rest[1])])
+
+    def answers(nudges: Vector) -> Vector:
+        bench = Bench(scenario, unit)
+        bid = bench.settle(*rest.tolist())
+        return np.array([bench.bid(*told) for told in (rest + nudges).tolist()]) - bid
+
+    wobble = np.random.default_rng(0).uniform(-1, 1, (_CHECKED_ROUNDS, 2))
+    for size in _SIZES:
+        pulses = np.zeros((2, 2 * _LAGS + 1, 2))
+        pulses[:, 0] = np.diag(size * scales)
+        responses = np.array([answers(pulse) - answers(-pulse) for pulse in pulses]).T / 2
+        bidder = _realise(responses, 1e-13 * scales[1], size * scales)
+        nudges = wobble * size * scales / 3
+        seen, model = answers(nudges), bidder.pulse(_CHECKED_ROUNDS)
+        expected = sum(np.convolve(nudges[:, i], model[:, i])[: len(seen)] for i in range(2))
+        if np.abs(seen - expected).max() <= 1e-3 * np.abs(seen).max() + 1e-9 * scales[1]:
+            return bidder
+    raise NotLinear(f"{Bench(scenario, unit).who} is not smooth at the operating point")
+
+
+def _realise(responses: Vector, noise: float, pulses: Vector) -> Bidder:
+    """Return the smallest model with these responses to ``pulses``, by Ho and Kalman's method."""
+    places = np.add.outer(np.arange(_LAGS), np.arange(_LAGS))
+    hankel, shifted = (responses[places + shift].reshape(_LAGS, -1) for shift in (1, 2))
+    left, sizes, right = np.linalg.svd(hankel, full_matrices=False)
+    kept = sizes > max(1e-7 * sizes[0], _LAGS * noise)
+    left, roots, right = left[:, kept], np.sqrt(sizes[kept]), right[kept]
+    a = left.T @ shifted @ right.T / np.outer(roots, roots)
+    b = roots[:, None] * right[:, :2] * responses.any(axis=0)
+    return Bidder(a, b / pulses, left[0] * roots, responses[0] / pulses)
+
+
+@dataclass(frozen=True, eq=False)
+class Clearer:
+    """A round as v ← ``past`` v + ``bids`` b + ``hz`` f.
+
+    v holds the free units' setpoints, the mechanism's memory, and the prices that are heeded.
+    b holds the free units' bids, and f the frequency at every generator.
+    """
+
+    past: Vector
+    bids: Vector
+    hz: Vector
+
+
+def probe_mechanism(point: Point, priced: Indices, dispatching: bool = False) -> Clearer:
+    """Differentiate one round, with the units at their limits held there.
+
+    For agc it is a round of PI control, or else one that is ``dispatching``.
+    """
+    scenario, free = point.scenario, np.flatnonzero(point.free)
+    market, start, count = scenario.market, scenario.start, len(free)
+    low, high = np.where(point.free, [[-np.inf], [np.inf]], start.outputs_mw)
+    held = replace(market, min_mw=low, max_mw=high, ramp_mw_per_s=np.full(len(low), np.inf))
+    desk = Desk(replace(scenario, market=held))
+    iso: Any = desk.agent
+    memory, fresh = MEMORY[type(iso)], dict(vars(iso))
+    if dispatching:
+        fresh["rounds_since_dispatch"] = point.dispatch_rounds
+
+    def clear(nudge: Vector) -> Vector:
+        mw, remembered, offered, hz = np.split(nudge, [count, count + 1, 2 * count + 1])
+        vars(iso).update(fresh)
+        setattr(iso, memory, fresh[memory] + float(remembered[0]))
+        iso.setpoints_mw = start.outputs_mw + np.bincount(free, mw, len(low))
+        reading = replace(desk.measurement, frequency_hz=hz, in_service=point.running)
+        setpoints = iso.clear(start.bids + np.bincount(free, offered, len(low)), reading)
+        prices = np.full(
+            market.network.size, iso.price if iso.bus_prices is None else iso.bus_prices
+        )
+        return np.concatenate(
+            [setpoints[free], [getattr(iso, memory)], prices[market.buses[priced]]]
+        )
+
+    rest = clear(np.zeros(2 * count + 1 + len(low)))
+    for size in _SIZES:
+        mw, price = size * float(market.rating_mva[free].mean()), size * (1 + abs(start.price))
+        steps = np.repeat([mw, price, size], [count + 1, count, len(low)])
+        up, down = (np.array([clear(s) - rest for s in np.diag(steps * way)]) for way in (1, -1))
+        if (np.abs(up + down).max(axis=1) <= 1e-3 * np.abs(up).max(axis=1) + 1e-5 * mw).all():
+            past, bids, hz = np.split((up - down).T / (2 * steps), [count + 1, 2 * count + 1], 1)
+            return Clearer(np.pad(past, [(0, 0), (0, len(priced))]), bids, hz)
+    raise NotLinear("a line or the price is just at its limit, where the mechanism is not smooth")

@@ -1,0 +1,81 @@
+"""The margin that simulation brackets."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from swingbid.config.durations import SECOND
+from swingbid.physics import PowerFlowError
+from swingbid.studies.margin_point import NotLinear, Point
+from swingbid.studies.margin_rest import at_rest
+from swingbid.studies.margin_search import Finding, first_loss
+from swingbid.studies.margin_trial import KICK, Collapse, Run, Verdict, scales, trial, window_rounds
+
+_SHARE = 0.01
+_SETTLING_WINDOWS = 256
+
+
+def usual_limit_ns(period_ns: int) -> int:
+    """Return how far the search goes: 5,000 rounds or 10 min, but at least 20 rounds."""
+    return max(min(5_000 * period_ns, 600 * SECOND), 20 * period_ns)
+
+
+def simulated_margin(
+    point: Point, limit_ns: int, notes: list[str], on_trial: Callable[[float, bool], None] | None
+) -> Finding:
+    """Bracket the first loss of stability up to ``limit_ns``, adding to ``notes``."""
+    with suppress(NotLinear):
+        point = at_rest(point)
+    point, rounds, still = _settle(point)
+    if not still:
+        notes.append(
+            "The loop does not come to rest by itself. So each trial is judged by its difference "
+            "from an undisturbed run with the same random numbers."
+        )
+    verdicts: dict[int, Verdict] = {}
+
+    def is_stable(latency_ns: int) -> bool:
+        verdicts[latency_ns] = verdict = trial(point, latency_ns, rounds, twinned=not still)
+        if on_trial:
+            on_trial(latency_ns / SECOND, verdict.stable)
+        return verdict.stable
+
+    period = point.scenario.period_ns
+    rungs = (halves * period << power >> 1 for power in range(64) for halves in (2, 3))
+    ladder = [*(rung for rung in rungs if rung < limit_ns), limit_ns]
+    found = first_loss(is_stable, ladder, period, _SHARE)
+    if found.unstable_ns is None:
+        return found
+    return found._replace(frequency_hz=verdicts[found.unstable_ns].frequency_hz)
+
+
+def _settle(point: Point) -> tuple[Point, int, bool]:
+    """Return where to start, the rounds that it takes to reach rest, and whether it is reached.
+
+    Agents may keep a state of their own, so each trial lives through those rounds itself.
+    """
+    try:
+        run, rounds, still = _run_to_rest(point)
+        if rounds and still:
+            nearer = point.starting_from(run.state())
+            with suppress(Collapse, PowerFlowError):
+                _, fewer, still_again = _run_to_rest(nearer)
+                if still_again and fewer < rounds:
+                    return nearer, fewer, True
+    except Collapse:
+        return point, 0, True
+    return point, rounds, still
+
+
+def _run_to_rest(point: Point) -> tuple[Run, int, bool]:
+    window = window_rounds(point, 0)
+    stride = max(window // 32, 1)
+    run, size, calm = Run(point, 0, stride), window // stride, 1e-4 * KICK * scales(point)
+    windows = 1
+    while windows <= _SETTLING_WINDOWS:
+        later = run.signals(windows * size)[windows // 2 * size :]
+        if (np.ptp(later, axis=0).max(axis=1) <= calm).all():
+            return run, windows // 2 * size * stride, True
+        windows *= 2
+    return run, _SETTLING_WINDOWS // 2 * size * stride, False

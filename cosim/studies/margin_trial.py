@@ -1,0 +1,173 @@
+"""Runs from the operating point: one that finds rest, and trials that disturb it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from swingbid.config.events import LatencyChange, LoadChange
+from swingbid.config.limits import MAX_DURATION_NS
+from swingbid.config.start import Start
+from swingbid.config.streams import stream
+from swingbid.engine.engine import Engine
+from swingbid.errors import AgentError
+from swingbid.physics import Vector
+from swingbid.studies.margin_point import Point
+
+KICK = 1e-4
+"""The disturbance, as a share of the load and of each unit's output."""
+
+_DIED_AWAY = 1e-5
+_GROWN = 30
+_DOUBLINGS = 5
+_ROUNDING = 1e-11
+
+
+class Collapse(Exception):
+    """The grid lost synchronism."""
+
+
+class Run:
+    """An engine whose signals are sampled at a ``stride`` of rounds.
+
+    They are in four groups: setpoints, bids, prices and frequencies. At round ``kick_round`` the
+    chosen links get their latency and, if ``kicked``, the loads and the setpoints are disturbed.
+    """
+
+    def __init__(
+        self, point: Point, latency_ns: int, stride: int, kick_round: int = 0, kicked: bool = False
+    ) -> None:
+        scenario, at = point.scenario, kick_round * point.scenario.period_ns
+        self._stride, self._running, events = stride, point.running, [*scenario.timeline.events]
+        for link in ["all"] if point.chosen == set(scenario.timeline.links) else point.chosen:
+            late = LatencyChange.model_construct(
+                at=at, kind="latency", link=link, latency=latency_ns
+            )
+            events.append((late, {}))
+        if kicked:
+            events.append((LoadChange.model_construct(at=at, kind="load", scale=1 - KICK), {}))
+        endless = scenario.document.model_copy(update={"duration": 100 * MAX_DURATION_NS})
+        timeline = replace(scenario.timeline, events=events)
+        self.engine = Engine(replace(scenario, document=endless, timeline=timeline), lambda _: None)
+        self._rows: list[Vector] = []
+        if kick_round:
+            self._advance(kick_round)
+        if kicked:
+            iso, luck = self.engine.desk.agent, stream(0, "margin").uniform(-1, 1, len(point.free))
+            iso.setpoints_mw = iso.setpoints_mw * (1 + KICK * luck * point.free)
+
+    def signals(self, count: int) -> Vector:
+        """Return the first ``count`` samples, by time, group and generator."""
+        engine, swing = self.engine, self.engine.world.swing
+        while len(self._rows) < count:
+            self._advance(self._stride)
+            desk, hz = engine.desk, swing.readings[swing.layout.plant_hz]
+            prices = desk.prices or [desk.price] * len(hz)
+            self._rows.append(np.array([desk.setpoints_mw, engine.bids, prices, hz]))
+        return np.array(self._rows[:count])[..., self._running]
+
+    def state(self) -> Start:
+        """Return the market's present state, as one from which to start."""
+        engine, desk = self.engine, self.engine.desk
+        mw, bids = np.array(desk.setpoints_mw), np.array(engine.bids)
+        return Start(engine.scenario.start.loads_mw, mw, bids, desk.price, desk.bus_prices)
+
+    def _advance(self, rounds: int) -> None:
+        self.engine.advance(rounds)
+        if ending := self.engine.ending:
+            raise AgentError(ending.cause) if ending.status == "failed" else Collapse
+
+
+class Verdict(NamedTuple):
+    """Whether the disturbance died away and, if not, the frequency of what was left."""
+
+    stable: bool
+    frequency_hz: float | None = None
+
+
+def scales(point: Point) -> Vector:
+    """Return the natural size of each group of signals."""
+    scenario = point.scenario
+    mw, price = scenario.market.rating_mva.mean(), 1 + abs(scenario.start.price)
+    return np.array([mw, price, price, scenario.market.nominal_hz])
+
+
+def window_rounds(point: Point, latency_ns: int) -> int:
+    """Return a number of rounds that holds a few of the swings that delay can cause."""
+    scenario = point.scenario
+    others = [link.latency for link in scenario.timeline.links.values()]
+    steady_ns = max((latency for latency in others if isinstance(latency, int)), default=0)
+    passes = 2 if len(point.chosen) == len(others) else 1
+    delay = math.ceil((passes * latency_ns + 2 * steady_ns) / scenario.period_ns)
+    return max(8 * (delay + 1), 2 * point.dispatch_rounds, 32)
+
+
+def trial(point: Point, latency_ns: int, kick_round: int, twinned: bool) -> Verdict:
+    """Disturb the loop, and watch four windows of time, doubled until their trend is plain.
+
+    If ``twinned``, what is judged is the difference from an undisturbed run with the same luck.
+    """
+    rounds = window_rounds(point, latency_ns)
+    stride = max(rounds // 256, 1)
+    window, sample_s = rounds // stride, stride * point.scenario.period_ns / 1e9
+    noise, seen = _ROUNDING * scales(point), np.zeros((0, 4, 1))
+    try:
+        run = Run(point, latency_ns, stride, kick_round, kicked=True)
+        twin = Run(point, latency_ns, stride, kick_round) if twinned else None
+        peak = noise
+        for doubling in range(_DOUBLINGS + 1):
+            size = window << doubling
+            for windows in range(3 if doubling else 1, 5):
+                seen = run.signals(windows * size) - (twin.signals(windows * size) if twin else 0)
+                spread = np.ptp(seen[-size:], axis=0).max(axis=1)
+                if windows == 1:
+                    peak = np.maximum(peak, spread)
+                elif (spread <= np.maximum(_DIED_AWAY * peak, noise)).all():
+                    return Verdict(True)
+                elif (spread > _GROWN * np.maximum(peak, KICK * scales(point))).any():
+                    return Verdict(False, _frequency(seen[-size:], sample_s))
+            floor = np.maximum(_DIED_AWAY * peak / 10, noise)
+            stable = _trend(np.split(seen, 4)[1:], floor, last=doubling == _DOUBLINGS)
+            if stable is not None:
+                break
+    except Collapse:
+        return Verdict(False, _frequency(seen, sample_s) if len(seen) else None)
+    return Verdict(True) if stable else Verdict(False, _frequency(seen[-2 * size :], sample_s))
+
+
+def _trend(windows: list[Vector], floor: Vector, last: bool) -> bool | None:
+    """Say whether three windows show decay, or None if it is too early to tell."""
+    swings = [_swings(window) for window in windows]
+    sizes = np.array([np.sqrt((swing**2).mean(axis=0).sum(axis=1)) for swing in swings])
+    alive = sizes[-1] > floor
+    earlier, later = np.diff(np.log(np.maximum(sizes, floor)[:, alive]), axis=0)
+    largest = swings[-1][:, np.arange(4), np.abs(swings[-1]).max(axis=0).argmax(axis=1)]
+    to_and_fro = ((np.diff(largest[1:-1] > 0, axis=0)).sum(axis=0) >= 4)[alive]
+    # A mode that takes over from another bends the trend, so only a straight one is trusted.
+    straight = np.abs(later - earlier) < 0.15 * np.abs(later)
+    if (straight & (later < -0.1)).all():
+        return True
+    if (straight & (later > 0.1) & to_and_fro).all():
+        return False
+    if not last:
+        return None
+    return not ((earlier + later) / 2 > np.where(to_and_fro, -0.02, 0.1)).any()
+
+
+def _swings(signals: Vector) -> Vector:
+    """Return signals less their offset and drift, which may be neutral, and tapered at the ends."""
+    flat, time = (signals - signals[0]).reshape(len(signals), -1), np.linspace(-1, 1, len(signals))
+    taper = np.cos(np.pi / 2 * time)[:, None]
+    drifts = np.linalg.qr(taper * np.vander(time, 2))[0]
+    swings: Vector = taper * flat - drifts @ (drifts.T @ (taper * flat))
+    return swings.reshape(signals.shape)
+
+
+def _frequency(signals: Vector, sample_s: float) -> float:
+    """Return the frequency at the peak of the spectrum of the setpoint that swings most."""
+    swings = _swings(signals)
+    group = 0 if swings[:, 0].any() else 3
+    largest = swings[:, group, np.abs(swings[:, group]).max(axis=0).argmax()]
+    padded = 64 * len(largest)
+    return int(np.abs(np.fft.rfft(largest, padded)).argmax()) / (padded * sample_s)
