@@ -1,11 +1,7 @@
 """Finds the class that a scenario names, and checks the parameters that it is given."""
 
-import hashlib
 import importlib
 import inspect
-import linecache
-import sys
-import types
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -23,8 +19,8 @@ from swingbid.config.durations import SECOND, format_duration, parse_duration
 from swingbid.config.keys import Key, Tree, plain
 from swingbid.config.links import LatencyModel
 from swingbid.config.problems import explain
+from swingbid.config.sources import Modules
 from swingbid.errors import InputError, choices, user_frames
-from swingbid.readers.text import decode
 
 C = TypeVar("C", bound=Configured)
 
@@ -92,7 +88,7 @@ class Classes:
 
     def __init__(self, attachments: Attachments) -> None:
         self._attachments = attachments
-        self._modules: dict[str, types.ModuleType] = {}
+        self._modules = Modules(attachments.files)
         self._models: dict[type, tuple[type[BaseModel], dict[str, tuple[Any, Any]]]] = {}
 
     def find(self, reference: str, base: type[C]) -> type[C]:
@@ -151,7 +147,8 @@ class Classes:
         try:
             if not colon:
                 return entry_points(group=group)[reference].load()
-            module = self._run(where) if where.endswith(".py") else importlib.import_module(where)
+            load = self._modules.run if where.endswith(".py") else importlib.import_module
+            module = load(where)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -163,20 +160,6 @@ class Classes:
             hint = choices(name, [n for n in own if n != base.__name__])
             raise InputError(f"{PurePosixPath(where).name} has no class {name} ({hint})")
         return getattr(module, name)
-
-    def _run(self, stored: str) -> types.ModuleType:
-        """Run an attached file. Its module's name is its own, so it shadows no other."""
-        if stored not in self._modules:
-            data, filename = self._attachments.files[stored], PurePosixPath(stored).name
-            text = decode(data, filename)[0]
-            module = types.ModuleType(f"_swingbid_user_{hashlib.sha256(data).hexdigest()[:16]}")
-            module.__file__ = filename
-            # Tracebacks find source in linecache, and annotations their names in sys.modules.
-            linecache.cache[filename] = (len(text), None, text.splitlines(True), filename)
-            sys.modules[module.__name__] = module
-            exec(compile(text, filename, "exec", dont_inherit=True), vars(module))
-            self._modules[stored] = module
-        return self._modules[stored]
 
 
 def _depth(found: tuple[Key, str, bool]) -> int:

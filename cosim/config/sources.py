@@ -1,0 +1,134 @@
+"""A user's Python file with the modules beside it that it imports: gathering and running them.
+
+They run from the bytes that are attached to a scenario, and never through ``sys.path``. So they
+shadow no other module, and no cache can hand back an earlier version.
+"""
+
+import ast
+import builtins
+import hashlib
+import linecache
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from importlib.util import resolve_name
+from pathlib import Path, PurePosixPath
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from swingbid.readers.text import decode, read_bytes
+
+_INIT = "__init__.py"
+
+
+class Source(NamedTuple):
+    """Files by their path from where imports start, and which of them is the ``main`` one."""
+
+    main: str
+    files: dict[str, bytes]
+
+
+def module_file(name: str, root: Path) -> Path | None:
+    """Return the file of a user's own module under ``root``, if there is one."""
+    parts = name.split(".")
+    if parts[0] in {"swingbid", *sys.stdlib_module_names} or not all(map(str.isidentifier, parts)):
+        return None
+    options = root.joinpath(*parts, _INIT), root.joinpath(*parts).with_suffix(".py")
+    return next(filter(Path.is_file, options), None)
+
+
+def gather(path: Path, root: Path | None = None) -> Source:
+    """Read a file, and all that it imports from ``root``: its folder, or that of its package."""
+    data, path = read_bytes(path), path.absolute()
+    if root is None:
+        root = path.parent
+        if not any(module_file(name, root) for name in _imports(data, "")):
+            root = next(folder for folder in path.parents if not (folder / _INIT).is_file())
+    root = root.absolute()
+    main = path.relative_to(root).as_posix()
+    files, unread = {main: data}, [main]
+    while unread:
+        name = unread.pop()
+        packages = [".".join(folder.parts) for folder in PurePosixPath(name).parents]
+        # A file that imports nothing of the user's is stored alone, without its package.
+        for module in [*_imports(files[name], packages[0]), *packages * (name != main)]:
+            found = module_file(module, root)
+            if found and (other := found.relative_to(root).as_posix()) not in files:
+                files[other] = read_bytes(found)
+                unread.append(other)
+    for name in list(files) if len(files) > 1 else ():
+        for folder in PurePosixPath(name).parents[:-1]:
+            files.setdefault(f"{folder}/{_INIT}", b"")
+    return Source(main, files)
+
+
+def _imports(data: bytes, package: str) -> Iterator[str]:
+    """Yield every name in a file's imports that may be a module's."""
+    try:
+        tree = ast.parse(decode(data, "")[0])
+    except (SyntaxError, ValueError, RecursionError):  # running the file will say what is wrong
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level <= package.count(".") + bool(package):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+
+
+class Modules:
+    """Runs attached files, each once. Those in a folder of their own can import one another."""
+
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        self._files = files
+        self._modules: dict[str, ModuleType] = {}
+
+    def run(self, stored: str) -> ModuleType:
+        """Return the module of an attached file."""
+        path = PurePosixPath(stored)
+        root, inner = "/".join(path.parts[:2]), PurePosixPath(*path.parts[2:] or [path.name])
+        package = inner.parent.parent if inner.name == _INIT else inner.parent
+        parent = self.run(f"{root}/{package}/{_INIT}") if package.parts else None
+        if stored not in self._modules:
+            data, filename = self._files[stored], str(inner)
+            text, digest = decode(data, filename)[0], hashlib.sha256(stored.encode() + data)
+            module = self._modules[stored] = ModuleType(f"_swingbid_user_{digest.hexdigest()[:16]}")
+            importer = partial(self._import, root, ".".join(inner.parent.parts))
+            vars(module).update(
+                __file__=filename, __builtins__=vars(builtins) | {"__import__": importer}
+            )
+            # Tracebacks find source in linecache, and annotations their names in sys.modules.
+            linecache.cache[filename] = (len(text), None, text.splitlines(True), filename)
+            sys.modules[module.__name__] = module
+            try:
+                exec(compile(text, filename, "exec", dont_inherit=True), vars(module))
+            except BaseException:
+                del self._modules[stored]
+                raise
+            if parent:
+                setattr(parent, inner.parent.name if inner.name == _INIT else inner.stem, module)
+        return self._modules[stored]
+
+    def _find(self, root: str, name: str) -> str | None:
+        stem = f"{root}/{name.replace('.', '/')}"
+        return next(filter(self._files.__contains__, (f"{stem}/{_INIT}", f"{stem}.py")), None)
+
+    def _import(
+        self,
+        root: str,
+        package: str,
+        name: str,
+        globals: Any = None,
+        locals: Any = None,
+        fromlist: Sequence[str] | None = (),
+        level: int = 0,
+    ) -> ModuleType:
+        """Stand in for ``__import__``."""
+        name = resolve_name("." * level + name, package)
+        if not (stored := self._find(root, name)):
+            return builtins.__import__(name, globals, locals, fromlist or ())
+        module = self.run(stored)
+        for item in fromlist or ():
+            if not hasattr(module, item) and (inner := self._find(root, f"{name}.{item}")):
+                setattr(module, item, self.run(inner))
+        return module if fromlist else self.run(self._find(root, name.split(".")[0]) or stored)
