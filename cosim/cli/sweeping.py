@@ -1,5 +1,268 @@
-"""The commands sweep and tournament."""
+"""The commands that run many runs, sweep and tournament, and rerun for one of them."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
+from swingbid.cli import shell
+from swingbid.cli.running import present
+from swingbid.cli.shell import ForceOption, JsonOption, ScenarioArgument, SetOption, number, say
+
+if TYPE_CHECKING:
+    from swingbid.studies.sweep_folder import Sweep
+
 app = typer.Typer()
+
+WorkersOption: TypeAlias = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes; else one for each core.")
+]
+SchedulerOption: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+
+_SHOWN = 30
+_FAILURES_SHOWN = 5
+_NEWS_EVERY_S = 10
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The sweep's folder. Give it again to resume.")
+    ],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A list A,B,C, or a range FROM..TO:COUNT, FROM..TO:COUNT:log or FROM..TO:+STEP. "
+            "Several keys are crossed.",
+        ),
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Seeds at each point, from the scenario's up.")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    margin: Annotated[
+        bool, typer.Option("--margin", help="Draw the linear margin of a varied latency.")
+    ] = False,
+    plot: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Draw this column of the table.")
+    ] = None,
+    generator: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Keep the figures of only these generators."),
+    ] = None,
+    set_: SetOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario over lists or ranges of values, and write a table and a figure."""
+    with shell.command(as_json) as emit:
+        from swingbid.config.keys import parse_setting
+        from swingbid.records.folder import FIGURE
+        from swingbid.studies.sweep import sweep
+        from swingbid.studies.sweep_folder import CSV
+        from swingbid.studies.sweep_setup import refuse_repeats
+
+        varied = [parse_setting(text) for text in vary or ()]
+        refuse_repeats("vary", (key for key, _ in varied))
+        loaded = shell.load_scenario(scenario, set_)
+        with _progress() as progress:
+            done = sweep(
+                loaded,
+                dict(varied),
+                out,
+                seeds=seeds,
+                workers=workers,
+                scheduler=scheduler,
+                generators=generator or None,
+                margin=margin,
+                force=force,
+                progress=progress,
+            )
+        done.plot(out / FIGURE, plot or ())
+        emit(overview := _overview(done, out))
+        if not as_json:
+            _print_rows(done, overview["statuses"])
+            say(f"\nThe table is {out / CSV}, and the figure {out / FIGURE}")
+        for cause in dict.fromkeys(done._margins["cause"] if margin and done._margins else ()):
+            if cause:
+                shell.warn(f"The linear margin is left out where it does not apply: {cause}")
+        _report_failures(done, out, overview["statuses"])
+
+
+@app.command()
+def tournament(
+    scenario: ScenarioArgument,
+    strategy: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME", help="A name or file.py:Class, with any params: 'markup(share=0.2)'."
+        ),
+    ],
+    seat: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A generator; else each in turn.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Seeds, from the scenario's up.")] = 5,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder; else one under runs/.")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    set_: SetOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Try each strategy in each seat: what it gains, and what it costs the market and the grid."""
+    with shell.command(as_json) as emit:
+        from swingbid.records.folder import FIGURE
+        from swingbid.studies.sweep_folder import STANDINGS
+        from swingbid.studies.tournament import tournament
+
+        loaded = shell.load_scenario(scenario, set_)
+        out = out or shell.fresh_folder(f"{loaded.name}-tournament")
+        with _progress() as progress:
+            done = tournament(
+                loaded,
+                strategy,
+                out,
+                seats=seat,
+                seeds=seeds,
+                workers=workers,
+                scheduler=scheduler,
+                force=force,
+                progress=progress,
+            )
+        done.plot(out / FIGURE)
+        overview = _overview(done.sweep, out)
+        del overview["keys"]
+        emit({**overview, "standings": done.standings})
+        if not as_json:
+            _print_standings(loaded.name, done.standings, seeds)
+            say(f"\nThe table is {out / STANDINGS}, and the figure {out / FIGURE}")
+        _report_failures(done.sweep, out, overview["statuses"])
+
+
+@app.command()
+def rerun(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A sweep or a tournament.")],
+    row: Annotated[int, typer.Option(metavar="N", help="The row's number in results.csv.")],
+    out: Annotated[Path | None, typer.Option(help="The run folder; else one under runs/.")] = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run one row of a sweep again in full, with its log, series and figure."""
+    with shell.command(as_json) as emit:
+        from swingbid.studies.sweep_folder import open_sweep
+
+        stored = open_sweep(folder)
+        out = out or shell.fresh_folder(f"{folder.resolve().name}-row-{row}")
+        with shell.simulating("rounds") as progress:
+            result = stored.rerun(row, out, force=force, progress=progress)
+        present(result, out, emit if as_json else None)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    """Show a bar on a terminal, and elsewhere, as in a batch job's log, a line now and then."""
+    told: list[float] = []
+
+    def tell(done: int, total: int) -> None:
+        if not told and done:
+            shell.warn(f"Resuming: {done:,} of {total:,} runs are done already.")
+        elif told and not bar and time.monotonic() - told[0] > _NEWS_EVERY_S:
+            shell.warn(f"{done:,} of {total:,} runs")
+            told.clear()
+        told[:] = told or [time.monotonic()]
+        if bar:
+            bar(done, total)
+
+    try:
+        with shell.simulating("runs") as bar:
+            yield tell
+    except KeyboardInterrupt:
+        if told:
+            shell.warn("Finished runs are kept. To go on, run the command with the same --out.")
+        raise
+
+
+def _overview(done: "Sweep", out: Path) -> dict[str, Any]:
+    return {
+        "scenario": done.name,
+        "folder": str(out),
+        "keys": done.keys,
+        "seeds": done._plan.shape[-1],
+        "runs": done.runs,
+        "statuses": dict(Counter(row["status"] for row in done).most_common()),
+    }
+
+
+def _print_rows(done: "Sweep", statuses: dict[str, int]) -> None:
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+    say(f"{done.name}: {done.runs:,} run{'s' * (done.runs > 1)}: {counts}")
+    if done.runs <= _SHOWN:
+        names = ["row", *done.keys, "seed", "status"]
+        figures = (("price", 1, 2), ("cost_per_h", 1, 2), ("frequency.rms_hz", 1e3, 3))
+        say()
+        shell.table(
+            [*names, "price $/MWh", "cost $/h", "RMS mHz"],
+            [
+                [str(row[name]) for name in names]
+                + [number(_scaled(row.get(name), by), digits) for name, by, digits in figures]
+                for row in done
+            ],
+            left=len(names),
+        )
+
+
+def _print_standings(name: str, standings: list[dict[str, Any]], seeds: int) -> None:
+    def spread(standing: dict[str, Any], figure: str, by: float = 1, digits: int = 2) -> str:
+        mean, high = (_scaled(standing[figure + end], by) for end in ("", "_high"))
+        half = "" if mean is None or high is None else f" ± {number(high - mean, digits)}"
+        return number(mean, digits) + half
+
+    over = f", with 95% confidence intervals over {seeds} seeds" * (seeds > 1)
+    say(f"{name}: means over the run, against the seat's own strategy{over}\n")
+    shell.table(
+        ["seat", "strategy", "profit $/h", "gain $/h", "wins", "extra cost $/h", "extra RMS mHz"],
+        [
+            [
+                standing["seat"],
+                standing["strategy"],
+                number(standing["profit_per_h"]),
+                spread(standing, "profit_gain_per_h"),
+                f"{standing['wins']}/{standing['seeds']}",
+                spread(standing, "extra_cost_per_h"),
+                spread(standing, "extra_frequency_rms_hz", 1e3, 3),
+            ]
+            for standing in standings
+        ],
+        left=2,
+    )
+    if left_out := sum(standing["left_out"] for standing in standings):
+        say(f"\n{left_out:,} pairs of runs are left out, because one did not reach its end.")
+
+
+def _scaled(value: float | None, by: float) -> float | None:
+    return None if value is None else value * by
+
+
+def _report_failures(done: "Sweep", out: Path, statuses: dict[str, int]) -> None:
+    """End with exit status 1 if a run failed, now that everything has been written."""
+    if count := statuses.get("failed"):
+        sys.stdout.flush()
+        shell.warn(f"\n{count:,} of {done.runs:,} runs failed:")
+        rows = list(islice((row for row in done if row["status"] == "failed"), _FAILURES_SHOWN))
+        for row in rows:
+            shell.warn(f"row {row['row']}: {row['cause']}")
+        shell.warn(f"To see one in full: swingbid rerun {out} --row {rows[0]['row']}")
+        raise typer.Exit(1)

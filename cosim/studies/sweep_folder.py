@@ -38,12 +38,12 @@ class Sweep:
     ``runs`` is the number of rows once it is finished. ``folder`` is None if it was not kept.
     """
 
-    def __init__(self, folder: Path, plan: Plan) -> None:
+    def __init__(self, folder: Path, plan: Plan, recipe: Recipe | None = None) -> None:
         self.folder: Path | None = folder
         self.name, self.keys, self.runs = plan.name, [axis.key for axis in plan.axes], plan.runs
         self._plan, self._journal = plan, Journal(folder, plan)
         self._margins = _read_margins(folder / MARGINS)
-        self._recipe: Recipe | None = None
+        self._recipe = recipe
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.name}: {self._journal.done} of {self.runs} runs>"
@@ -108,7 +108,8 @@ def open_sweep(folder: str | PathLike[str]) -> Sweep:
     manifest = read_manifest(path)
     try:
         axes = [Axis(**axis) for axis in manifest["axes"]]
-        plan = Plan(manifest["name"], axes, manifest["seeds"], manifest.get("generators"))
+        name, seeds, kind = manifest["name"], manifest["seeds"], manifest["kind"]
+        plan = Plan(name, axes, seeds, manifest.get("generators"), kind)
         plan.cells(plan.runs - 1)
         check_size(plan.runs)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):

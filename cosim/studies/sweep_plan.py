@@ -46,6 +46,7 @@ class Plan:
     axes: list[Axis]
     seeds: list[int]
     generators: list[str] | None = None
+    kind: str = "sweep"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -87,10 +88,10 @@ def check_size(runs: int) -> None:
         )
 
 
-def scenario_at(recipe: Recipe, settings: Tree) -> Scenario:
+def scenario_at(recipe: Recipe, settings: Tree, by: str = "vary") -> Scenario:
     """Build one point's scenario, with no disk. A key within another is set after that one."""
     keys = sorted(((parse_key(key), value) for key, value in settings.items()), key=_depth)
-    layers = [Layer(recipe.name, {(): recipe.tree}, None), Layer("varied", dict(keys), None)]
+    layers = [Layer(recipe.name, {(): recipe.tree}, None), Layer(by, dict(keys), None)]
     return resolve(recipe.name, layers, recipe.attachments)
 
 

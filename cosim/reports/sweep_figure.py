@@ -1,0 +1,161 @@
+"""A sweep's figure: curves with confidence bands for one key, and maps for two or more."""
+
+from collections.abc import Iterable
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from swingbid.errors import InputError, choices
+from swingbid.physics import Vector
+from swingbid.reports.canvas import Canvas, literal
+from swingbid.reports.colours import INK, PALETTE
+from swingbid.reports.sweep_scale import Scale
+from swingbid.studies.sweep_folder import Sweep
+from swingbid.studies.sweep_standings import CUT_SHORT, Tournament
+from swingbid.studies.sweep_statistics import CONFIDENCE, mean_and_interval
+
+_STATUSES = {  # from best to worst
+    "settled": "#7fbfe6",
+    "fluctuating": "#8fd3b8",
+    "unsettled": "#f3e7a9",
+    "oscillating": "#e8853d",
+    "islanded": "#cc79a7",
+    "lost-synchronism": "#882255",
+    "failed": "#777777",
+}
+_KNOWN = {
+    "frequency.rms_hz": ("RMS frequency deviation (mHz)", 1e3),
+    "frequency.peak_hz": ("Peak frequency deviation (mHz)", 1e3),
+    "totals.cost_above_optimum": ("Cost above the optimum ($)", 1.0),
+    "price": ("Final price ($/MWh)", 1.0),
+}
+
+
+def plot_sweep(
+    sweep: Sweep, path: str | PathLike[str] | None = None, columns: Iterable[str] = ()
+) -> Canvas:
+    """Draw ``columns``, or else the usual ones, beside the runs' statuses."""
+    plan = sweep._plan
+    if plan.kind == "tournament":
+        from swingbid.reports.tournament_figure import plot_tournament
+
+        return plot_tournament(Tournament(sweep), path)
+    chosen = [columns] if isinstance(columns, str) else list(columns)
+    types = sweep._journal.columns()
+    numeric = [name for name in types if types[name] <= {int, float, bool, type(None)}]
+    for name in chosen:
+        if name not in numeric:
+            raise InputError(
+                f"plot: there is no column of numbers {name} ({choices(name, numeric)})"
+            )
+    mapped = len(plan.axes) > 1
+    chosen = chosen or list(_KNOWN)[: 1 if mapped else 3]
+    scales = [Scale.of(axis) for axis in plan.axes[:2]] or [Scale("seed", plan.seeds)]
+    statuses, values = _gather(sweep, chosen, [len(scale.places) for scale in scales])
+    figure = (_maps if mapped else _curves)(sweep, scales, statuses, values)
+    present = [name for at, name in enumerate(_STATUSES) if (statuses == at).any()]
+    handles: list[Any] = [Patch(color=_STATUSES[name], label=name) for name in present]
+    handles += figure.axes[0].get_legend_handles_labels()[0]
+    if handles:
+        figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
+    return figure.save(path)
+
+
+def _gather(sweep: Sweep, columns: list[str], shape: list[int]) -> tuple[Vector, dict[str, Vector]]:
+    """Return each run's status, as its rank, and figures, by place along the axes that are drawn.
+
+    A run that was cut short has no figures here, since they are not those of a whole run.
+    """
+    ranks = {name: rank for rank, name in enumerate(_STATUSES)}
+    table = np.full((1 + len(columns), sweep.runs), np.nan)
+    for row in sweep:
+        table[0, row["row"]] = ranks.get(row["status"], ranks["failed"])
+        if row["status"] not in CUT_SHORT:
+            table[1:, row["row"]] = [row.get(name) for name in columns]
+    statuses, *figures = table.reshape(len(table), *shape, -1)
+    labels = [_KNOWN.get(name, (name, 1.0)) for name in columns]
+    return statuses, {
+        literal(label): factor * own for (label, factor), own in zip(labels, figures, strict=True)
+    }
+
+
+def _curves(
+    sweep: Sweep, scales: list[Scale], statuses: Vector, values: dict[str, Vector]
+) -> Canvas:
+    (scale,), figure = scales, Canvas(7.5, 1.8 + 2.1 * len(values))
+    ratios = [0.3] + [1.0] * len(values)
+    strip, *panels = figure.panels(len(ratios), sharex=True, height_ratios=ratios)
+    seeds = statuses.shape[1]
+    _status_mesh(strip, scale.edges, np.linspace(0, 1, seeds + 1), np.sort(statuses[scale.order]))
+    strip.set(ylabel="Status", yticks=[])
+    for panel, (label, own) in zip(panels, values.items(), strict=True):
+        found = [mean_and_interval(runs[np.isfinite(runs)].tolist()) for runs in own[scale.order]]
+        mean, low, high = np.array([list(point.values()) for point in found], dtype=float).T
+        style: dict[str, Any] = {"color": PALETTE[0], "marker": "o", "markersize": 3.5}
+        if scale.names:
+            panel.errorbar(scale.places, mean, [mean - low, high - mean], ls="", capsize=3, **style)
+        else:
+            panel.plot(scale.places, mean, linewidth=1.3, **style)
+            panel.fill_between(scale.places, low, high, color=PALETTE[0], alpha=0.2, linewidth=0)
+        panel.set_ylabel(label.replace(" (", "\n("))
+    scale.apply(panels[-1], "x")
+    if sweep._margins and (margin_s := sweep._margins["margin_s"][0]) is not None:
+        for panel in (strip, *panels):
+            at = margin_s * scale.factor
+            panel.axvline(at, color=INK, linestyle="--", linewidth=1.2, label="linear margin")
+    spread = f": mean of {seeds} seeds, with its {CONFIDENCE:.0%} confidence interval"
+    figure.suptitle(literal(sweep.name) + spread * (seeds > 1))
+    figure.align_ylabels()
+    return figure
+
+
+def _maps(sweep: Sweep, scales: list[Scale], statuses: Vector, values: dict[str, Vector]) -> Canvas:
+    (x, y), figure = scales, Canvas(5.2 * (1 + len(values)), 4.8)
+    first, *others = panels = figure.panels(1, 1 + len(values), sharex=True, sharey=True)
+    ordered, runs = np.ix_(x.order, y.order), statuses.shape[2]
+    _status_mesh(first, x.edges, y.edges, np.fmax.reduce(statuses, axis=2)[ordered])
+    first.set_title("Status" + f", worst of {runs} runs" * (runs > 1), fontsize="medium")
+    for panel, (label, own) in zip(others, values.items(), strict=True):
+        means = np.ma.masked_invalid(own).mean(axis=2)[ordered]
+        wide = means.count() and 0 < 30 * means.min() < means.max()
+        mesh = panel.pcolormesh(x.edges, y.edges, means.T, norm=LogNorm() if wide else None)
+        figure.colorbar(mesh, ax=panel)
+        panel.set_title(label + ", mean" * (runs > 1), fontsize="medium")
+    for panel in panels:
+        x.apply(panel, "x")
+        if sweep._margins:
+            _margin_line(panel, scales, sweep.keys.index(sweep._margins["key"]), sweep._margins)
+    y.apply(first, "y")
+    over = f", over all values of {', '.join(sweep.keys[2:])}" if sweep.keys[2:] else ""
+    figure.suptitle(literal(sweep.name + over))
+    return figure
+
+
+def _status_mesh(panel: Axes, x_edges: Vector, y_edges: Vector, ranks: Vector) -> None:
+    colours = ListedColormap(list(_STATUSES.values()))
+    lines: dict[str, Any] = (
+        {"edgecolors": "white", "linewidth": 0.3} if max(ranks.shape) <= 40 else {}
+    )
+    panel.pcolormesh(
+        x_edges, y_edges, ranks.T, cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, **lines
+    )
+
+
+def _margin_line(panel: Axes, scales: list[Scale], place: int, margins: dict[str, Any]) -> None:
+    latency, other = scales[place], scales[1 - place]
+    found = latency.factor * np.array(margins["margin_s"], dtype=float)[other.order]
+    if np.isfinite(found).any():
+        panel.plot(
+            *((other.places, found) if place else (found, other.places)),
+            color="black",
+            linestyle="" if other.names else "-",
+            marker="o",
+            markersize=4,
+            path_effects=[withStroke(linewidth=3, foreground="white")],
+            label="linear margin",
+        )

@@ -1,0 +1,53 @@
+"""A tournament's figure: what each strategy gains, beside what it costs everyone."""
+
+from os import PathLike
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from swingbid.reports.canvas import Canvas, literal
+from swingbid.reports.colours import INK, PALETTE
+from swingbid.studies.sweep_standings import Tournament
+from swingbid.studies.sweep_statistics import CONFIDENCE
+
+_PANELS = {
+    "profit_gain_per_h": ("Gain in profit ($/h)", 1.0),
+    "extra_cost_per_h": ("Extra cost of generation ($/h)", 1.0),
+    "extra_frequency_rms_hz": ("Extra RMS frequency deviation (mHz)", 1e3),
+}
+
+
+def plot_tournament(tournament: Tournament, path: str | PathLike[str] | None = None) -> Canvas:
+    """Draw a group of bars for each seat, with a colour for each strategy."""
+    standings = tournament.standings
+    seats = list(dict.fromkeys(standing["seat"] for standing in standings))
+    strategies = list(dict.fromkeys(standing["strategy"] for standing in standings))
+    figure = Canvas(11, min(2.2 + 0.2 * len(seats) * (len(strategies) + 1), 40))
+    panels, height = figure.panels(1, len(_PANELS), sharey=True), 0.8 / max(len(strategies), 1)
+    for panel, (name, (label, factor)) in zip(panels, _PANELS.items(), strict=True):
+        for place, strategy in enumerate(strategies):
+            own = [standing for standing in standings if standing["strategy"] == strategy]
+            places = np.array([seats.index(s["seat"]) for s in own]) - 0.4 + (place + 0.5) * height
+            found = [[s[name + end] for s in own] for end in ("", "_low", "_high")]
+            mean, low, high = factor * np.array(found, dtype=float)
+            colour = PALETTE[place % len(PALETTE)]
+            hatch = "//" * (place // len(PALETTE))
+            panel.barh(
+                places, mean, 0.9 * height, color=colour, hatch=hatch, label=literal(strategy)
+            )
+            panel.errorbar(mean, places, xerr=[mean - low, high - mean], ls="", color=INK, lw=1)
+            for at in places[np.isnan(mean)]:
+                panel.text(0, at, " no result", va="center", color=colour, fontsize="small")
+        panel.axvline(0, color=INK, linewidth=0.8)
+        panel.grid(False, axis="y")
+        panel.xaxis.set_major_locator(MaxNLocator(5))
+        panel.set_xlabel(literal(label))
+    panels[0].set_yticks(range(len(seats)), [literal(seat) for seat in seats])
+    panels[0].set(ylabel="Seat", ylim=(max(len(seats), 1) - 0.5, -0.5))
+    if standings:
+        handles = panels[0].get_legend_handles_labels()[0]
+        figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    seeds = tournament.sweep._plan.shape[-1]
+    spread = f", with {CONFIDENCE:.0%} confidence intervals over {seeds} seeds" * (seeds > 1)
+    figure.suptitle(f"{literal(tournament.sweep.name)}: against the seat's own strategy{spread}")
+    return figure.save(path)

@@ -1,0 +1,122 @@
+"""Claims a folder for a sweep: a new one, or one that holds this very sweep, to go on with."""
+
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import tomli_w
+
+from swingbid.config.attachments import FOLDER
+from swingbid.config.keys import Tree
+from swingbid.config.scenario import Recipe
+from swingbid.errors import InputError
+from swingbid.records.folder import FIGURE, REPORT, SCENARIO, write_whole, writing
+from swingbid.studies import sweep_folder as names
+from swingbid.studies.sweep_classes import digest
+from swingbid.studies.sweep_folder import MANIFEST, MARK, is_sweep, manifest_of, read_manifest
+from swingbid.studies.sweep_journal import JOURNAL
+from swingbid.studies.sweep_plan import Plan
+
+_LOCK = ".lock"
+_RESULTS = (names.CSV, names.PARQUET, names.MARGINS, names.STANDINGS, FIGURE, REPORT, JOURNAL)
+_DRAFT = re.compile(rf"\.\d+-({'|'.join(map(re.escape, (*_RESULTS, MANIFEST, SCENARIO)))})")
+_CHANGES = {
+    "swingbid": "the version of swingbid",
+    "axes": "the varied keys or their values",
+    "seeds": "the seeds",
+    "generators": "the choice of generators",
+    "name": "the scenario's name",
+    "classes": "a class given from Python",
+}
+
+
+class Claim:
+    """What a sweep's folder must hold. Creating one refuses an unfit folder, and writes nothing."""
+
+    def __init__(self, folder: Path, plan: Plan, recipe: Recipe, force: bool) -> None:
+        self._folder, self._force, attached = folder, force, recipe.attachments
+        try:
+            self._files = {SCENARIO: tomli_w.dumps(recipe.tree).encode(), **attached.files}
+            classes = {reference: digest(cls) for reference, cls in attached.classes.items()}
+            self._manifest = manifest_of(plan, self._files, classes)
+            self._text = (MARK + tomli_w.dumps(self._manifest)).encode()
+        except (TypeError, UnicodeError) as error:
+            raise InputError(f"{plan.name}: these settings cannot be stored: {error}") from None
+        with writing(folder):
+            self._check()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Within the block, the folder is this sweep's, and no other process may write to it."""
+        with writing(self._folder):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            lock = (self._folder / _LOCK).open("ab")
+        with lock:
+            with writing(self._folder):
+                self._acquire(lock)
+                self._check()
+                self._prepare()
+            yield
+
+    def _acquire(self, lock: BinaryIO) -> None:
+        """Take a lock that the system lets go of when this process ends, however it does."""
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise InputError(
+                f"{self._folder}: another sweep is writing here; wait for it, or choose another "
+                "folder"
+            ) from None
+
+    def _check(self) -> None:
+        folder = self._folder
+        entries = [entry.name for entry in folder.iterdir()] if folder.exists() else []
+        if not is_sweep(folder):
+            if any(name != _LOCK and not _DRAFT.fullmatch(name) for name in entries):
+                raise InputError(
+                    f"{folder}: this folder is in use, and not by a sweep; choose another"
+                )
+        elif not self._force and (changed := self._changes(read_manifest(folder))):
+            raise InputError(
+                f"{folder}: the sweep here cannot be resumed, because of a change in "
+                f"{' and in '.join(changed)}; choose another folder, or add --force to start afresh"
+            )
+
+    def _changes(self, old: Tree) -> list[str]:
+        new = self._manifest
+        changed = [
+            what
+            for part, what in _CHANGES.items()
+            if tomli_w.dumps({part: old.get(part, "")}) != tomli_w.dumps({part: new.get(part, "")})
+        ]
+        before = old["files"] if isinstance(old.get("files"), dict) else {}
+        files = [name for name, now in new["files"].items() if before.get(name) != now]
+        return changed + ["the scenario" if name == SCENARIO else Path(name).name for name in files]
+
+    def _prepare(self) -> None:
+        """Write in an order that leaves a sweep which can be resumed, wherever it is cut short."""
+        folder = self._folder
+        for entry in folder.iterdir():
+            if _DRAFT.fullmatch(entry.name):
+                entry.unlink()
+        if self._force:
+            for name in _RESULTS:
+                (folder / name).unlink(missing_ok=True)
+            shutil.rmtree(folder / FOLDER, ignore_errors=True)
+        if self._force or not is_sweep(folder):
+            write_whole(folder / MANIFEST, self._text)
+        for name, data in self._files.items():
+            if not ((path := folder / name).is_file() and path.read_bytes() == data):
+                path.parent.mkdir(exist_ok=True)
+                write_whole(path, data)

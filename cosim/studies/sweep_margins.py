@@ -1,0 +1,70 @@
+"""The linear delay margin beside a sweep of a latency, for each value of the other key."""
+
+from swingbid.config.keys import Tree, format_key, parse_key
+from swingbid.config.links import KINDS, selects
+from swingbid.config.scenario import Recipe
+from swingbid.errors import InputError
+from swingbid.records.folder import FORMAT, as_json, write_whole
+from swingbid.studies.sweep_folder import MARGINS, Sweep
+from swingbid.studies.sweep_plan import Plan, scenario_at
+
+_LINKS = {"links.latency": "all", **{f"links.{kind}.latency": kind for kind in KINDS}}
+_PROBE_NS = 1_234_567
+
+
+def latency_axis(plan: Plan, recipe: Recipe) -> tuple[int, str]:
+    """Return which axis is a latency, and of which links. Refuse a sweep that has no such axis."""
+    found = [
+        (place, _LINKS[name])
+        for place, axis in enumerate(plan.axes)
+        if (name := format_key(parse_key(axis.key))) in _LINKS and axis.seconds
+    ]
+    if not found or len(plan.axes) > 2:
+        raise InputError(
+            "margin: this needs one or two varied keys, of which one is links.latency or "
+            "links.KIND.latency, with durations as its values"
+        )
+    place, link = found[0]
+    key = plan.axes[place].key
+    for point in _points(plan, place):
+        try:
+            links = scenario_at(recipe, point | {key: f"{_PROBE_NS} ns"}).timeline.links
+        except InputError:
+            continue
+        for name, own in links.items():
+            if selects(link, name) and own.latency != _PROBE_NS:
+                raise InputError(
+                    f"margin: {key} does not reach the link {name}, which has a latency of its "
+                    "own, so the margin would not be that of these runs; vary one kind of link, "
+                    "or take that latency out"
+                )
+    return place, link
+
+
+def store_margins(finished: Sweep, recipe: Recipe, place: int, link: str) -> None:
+    """Work out the margins and keep them with the sweep. Where there is none, say why."""
+    from swingbid.studies.margin import margin
+
+    margins_s, causes = [], []
+    for point in _points(finished._plan, place):
+        try:
+            found = margin(scenario_at(recipe, point), link=link, method="linear")
+            margin_s, cause = found["margin_s"], None
+        except InputError as error:
+            margin_s, cause = None, str(error)
+        margins_s.append(margin_s)
+        causes.append(cause)
+    finished._margins = {
+        "format": FORMAT,
+        "key": finished.keys[place],
+        "link": link,
+        "margin_s": margins_s,
+        "cause": causes,
+    }
+    assert finished.folder
+    write_whole(finished.folder / MARGINS, as_json(finished._margins))
+
+
+def _points(plan: Plan, place: int) -> list[Tree]:
+    """Return the settings along the axis that is not the latency."""
+    return plan.axes[1 - place].settings if len(plan.axes) == 2 else [{}]

@@ -1,0 +1,86 @@
+"""Carries out a plan: hands out the rows that are missing, and records each as it finishes."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+
+from swingbid.config.scenario import Recipe
+from swingbid.errors import InputError
+from swingbid.studies.sweep_claim import Claim
+from swingbid.studies.sweep_folder import Sweep
+from swingbid.studies.sweep_job import Jobs, failed
+from swingbid.studies.sweep_journal import Journal
+from swingbid.studies.sweep_plan import Plan
+from swingbid.studies.sweep_pools import Answer, Pool, cluster, cores, local
+from swingbid.studies.sweep_processes import DIED
+from swingbid.studies.sweep_tables import write_tables
+
+MAX_WORKERS = 1024
+
+_PAUSE_S = 0.5
+_WRITING_SHARE = 0.02
+
+
+@contextmanager
+def carried_out(
+    plan: Plan,
+    recipe: Recipe,
+    out: str | PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+    progress: Callable[[int, int], None] | None,
+) -> Iterator[Sweep]:
+    """Yield the finished sweep while its folder is still held, so that more can be put there."""
+    if workers is not None and scheduler is not None:
+        raise InputError("workers: a cluster has its own workers; leave this or the scheduler out")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers: give a count from 1 to {MAX_WORKERS}, not {workers}")
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        jobs, claim = Jobs(plan, recipe), Claim(folder, plan, recipe, force)
+        with ExitStack() as working:
+            # A cluster that cannot be reached is refused before anything is written.
+            pool = None if scheduler is None else working.enter_context(cluster(scheduler))
+            stack.enter_context(claim.held())
+            journal = Journal(folder, plan)
+            if progress:
+                progress(journal.done, plan.runs)
+            try:
+                if missing := plan.runs - journal.done:
+                    pool = pool or working.enter_context(local(min(workers or cores(), missing)))
+                    _fill(journal, jobs, pool, progress)
+            except BaseException:
+                with suppress(InputError):
+                    write_tables(journal)
+                raise
+        write_tables(journal)
+        yield (finished := Sweep(folder.absolute(), plan, recipe))
+        if out is None:
+            finished.rows, finished.folder = list(finished), None
+
+
+def _fill(
+    journal: Journal, jobs: Jobs, pool: Pool, progress: Callable[[int, int], None] | None
+) -> None:
+    """Keep the pool busy with a few rows at a time, so that memory does not depend on the plan."""
+    missing, running = journal.missing(), dict[Future[Answer], int]()
+    written, write_at, measure_at, width = journal.done, 0.0, 0.0, 0
+    while journal.done < journal.plan.runs:
+        if time.monotonic() >= measure_at:
+            width, measure_at = pool.width(), time.monotonic() + _PAUSE_S
+        for row in islice(missing, max(2 * width + 2 - len(running), 0)):
+            running[pool.submit(jobs(row))] = row
+        if journal.done > written and (start := time.monotonic()) >= write_at:
+            write_tables(journal)
+            written, spent = journal.done, time.monotonic() - start
+            write_at = start + max(spent / _WRITING_SHARE, _PAUSE_S)
+        for future in wait(running, _PAUSE_S, FIRST_COMPLETED).done:
+            journal.add(running.pop(future), pool.result(future) or failed(DIED))
+            if progress:
+                progress(journal.done, journal.plan.runs)

@@ -1,0 +1,68 @@
+"""Writes a sweep's table, as CSV and Parquet. Each file is replaced whole, or not at all."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from swingbid.records.folder import FORMAT, replacing
+from swingbid.reports.spreadsheet import as_text
+from swingbid.studies.sweep_folder import CSV, PARQUET
+from swingbid.studies.sweep_journal import Journal
+
+_CELLS_AT_ONCE = 50_000
+
+
+def write_tables(journal: Journal) -> None:
+    """Write the finished rows in order, a few at a time."""
+    folder, columns, rows = journal.path.parent, journal.columns(), journal.rows()
+    fields = [(name, _arrow_type(types)) for name, types in columns.items()]
+    schema = pa.schema(fields, {"swingbid_format": str(FORMAT)})
+    with (
+        _csv(folder / CSV, columns) as text,
+        replacing(folder / PARQUET) as draft,
+        draft.open("wb") as file,
+        pq.ParquetWriter(file, schema, write_statistics=False, use_dictionary=False) as parquet,
+    ):
+        while batch := list(islice(rows, _CELLS_AT_ONCE // len(columns) + 1)):
+            text.writerows(map(_cell, row.values()) for row in batch)
+            arrays = [_array([row[name] for row in batch], kind) for name, kind in fields]
+            parquet.write_batch(pa.record_batch(arrays, schema=schema))
+
+
+def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+    """Write a small table in the same form as results.csv."""
+    with _csv(path, rows[0]) as text:
+        text.writerows(map(_cell, row.values()) for row in rows)
+
+
+@contextmanager
+def _csv(path: Path, header: Iterable[str]) -> Iterator[Any]:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(as_text, header))
+        yield writer
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return as_text(value.replace("\r", "\n")) if isinstance(value, str) else value
+
+
+def _arrow_type(types: set[type]) -> Any:
+    given = types - {type(None)}
+    if given in ({bool}, {int}):
+        return pa.bool_() if given == {bool} else pa.int64()
+    return pa.float64() if given <= {int, float} else pa.string()
+
+
+def _array(values: list[Any], kind: Any) -> Any:
+    if kind == pa.string():
+        values = [value if value is None else str(value) for value in values]
+    return pa.array(values, kind, from_pandas=False)
