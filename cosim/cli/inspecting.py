@@ -1,5 +1,209 @@
-"""The commands show, diff and report."""
+"""The commands that read runs and never execute agent code: show, diff and report."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from swingbid.cli import shell
+from swingbid.cli.shell import JsonOption, RunArgument, say
+from swingbid.cli.summary import SHOWN
+from swingbid.errors import InputError
+
+if TYPE_CHECKING:
+    from swingbid.studies.diff import Diff
+
 app = typer.Typer()
+
+AllOption = Annotated[bool, typer.Option("--all", help="List everything, however long.")]
+
+
+@app.command()
+def show(
+    run: RunArgument,
+    round_: Annotated[
+        str | None, typer.Option("--round", metavar="N|A:B", help="A round, or A to B inclusive.")
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The round in force at a time, or FROM:TO.")
+    ] = None,
+    agent: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Follow one generator, or the ISO.")
+    ] = None,
+    everything: AllOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Show what the ISO held and issued in a round, and every message; by default the last."""
+    with shell.command(as_json) as emit:
+        from swingbid.cli.round_printing import print_history, print_round
+        from swingbid.records.log_reader import Log
+        from swingbid.records.rounds import is_complete, rounds
+
+        log = Log(run)
+        total, complete = log.tail[0], is_complete(log)
+        if round_ is not None and at is not None:
+            raise InputError("give either --round or --at, and not both")
+        if round_ is not None:
+            first, last = _span(round_, _round_number)
+        elif at is not None:
+            first, last = _span(at, lambda time: _time_ns(time) // log.header["period_ns"])
+        else:
+            first, last = (total - 1, total - 1) if total and agent is None else (0, None)
+        single = last is not None and ":" not in (round_ or at or "")
+        iso = agent is not None and agent.upper() == "ISO" and agent not in log.header["generators"]
+        records = rounds(run, first, last, generator=None if iso else agent)
+
+        if as_json:
+            emit({**(next(records) if single else {"rounds": list(records)}), "complete": complete})
+            return
+        if agent is not None and not single:
+            print_history(records, None if iso else agent)
+        else:
+            for record in records:
+                print_round(record, everything)
+                say()
+        has = f"rounds 0 to {total - 1}" if total else "no whole round"
+        say(f"The log has {has}." if complete else f"The log is incomplete: it has {has}.")
+
+
+@app.command()
+def diff(
+    a: Annotated[Path, typer.Argument(metavar="A", help="A run folder.")],
+    b: Annotated[Path, typer.Argument(metavar="B", help="The run to compare it with.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The overlay, .png, .svg or .pdf; else diff-A-B.png here.")
+    ] = None,
+    figure: Annotated[bool, typer.Option(help="Draw the overlay.")] = True,
+    everything: AllOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare two runs: their settings, the first round that differs, and their figures."""
+    with shell.command(as_json) as emit:
+        from swingbid.studies.diff import diff
+
+        found, drawn = diff(a, b), out if figure else None
+        if drawn:
+            found.plot(drawn)
+        elif figure:
+            drawn = _draw_unasked(found, a.resolve(), b.resolve())
+        emit({**found.to_dict(), "figure": drawn and str(drawn)})
+        if not as_json:
+            say(f"A is {a}, and B is {b}.")
+            _print_diff(found, None if everything else 2 * SHOWN)
+            if drawn:
+                say(f"\nThe overlay is {drawn}")
+
+
+@app.command()
+def report(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run or a sweep.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The .html file; else report.html in the folder.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a run or a sweep as one HTML page that works offline."""
+    with shell.command(as_json) as emit:
+        from swingbid.reports.report import report
+
+        size = (path := report(run, out)).stat().st_size
+        emit({"file": str(path), "bytes": size})
+        say(f"Written to {path} ({size / 1e6:.1f} MB)")
+
+
+def _span(text: str, read: Callable[[str], int]) -> tuple[int, int | None]:
+    """Return the first and last rounds of N, A:B, A: or :B."""
+    if ":" not in text:
+        return read(text), read(text)
+    first, _, last = map(str.strip, text.partition(":"))
+    return read(first) if first else 0, read(last) if last else None
+
+
+def _round_number(text: str) -> int:
+    if not re.fullmatch(r"\s*-?\d{1,18}\s*", text):
+        raise InputError(
+            f"--round: {text!r} is not a round; give, say, 100 or 100:110, or use --at"
+        )
+    return int(text)
+
+
+def _time_ns(text: str) -> int:
+    from swingbid.config.durations import parse_duration
+
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"--at: {error}") from None
+
+
+def _draw_unasked(found: "Diff", a: Path, b: Path) -> Path | None:
+    """Draw the overlay in the working folder, unless that is in one of the runs or read-only."""
+    path = Path(f"diff-{a.name[:50]}-{b.name[:50]}.png")
+    try:
+        if Path.cwd().is_relative_to(a) or Path.cwd().is_relative_to(b):
+            raise InputError("the working folder is one of the runs")
+        found.plot(path)
+    except InputError as error:
+        shell.warn(f"No overlay was drawn: {error}. Name a file for it with --out.")
+        return None
+    return path
+
+
+def _print_diff(found: "Diff", most: int | None) -> None:
+    for note in found.notes:
+        say(note)
+    say("\nSettings that differ:" if found.settings else "\nThe settings are the same.")
+    rows = [
+        [own["key"] + _since(own["from_round"]), _value(own["a"]), _value(own["b"])]
+        for own in found.settings
+    ]
+    _print_some(["setting", "A", "B"], rows, most, left=3)
+
+    if first := found.first_difference:
+        say(f"\nThe first round that differs is {first['round']}, at {first['time_s']:g} s:")
+        say(f"{first['what']} is {_value(first['a'])} in A, and {_value(first['b'])} in B.")
+    else:
+        say("\nNo round differs." if found.same_history else "\nNo round that both have differs.")
+
+    changed = {key: own for key, own in found.summary.items() if own["a"] != own["b"]}
+    if found.summary:
+        say("\nSummary figures that differ:" if changed else "\nThe summaries are the same.")
+    rows = [
+        [key, _figure(own["a"]), _figure(own["b"]), _figure(own["change"], "+.3g")]
+        for key, own in sorted(changed.items(), key=_prominence)
+    ]
+    _print_some(["figure", "A", "B", "change"], rows, most, left=1)
+
+
+def _print_some(header: list[str], rows: list[list[str]], most: int | None, left: int) -> None:
+    if rows:
+        shell.table(header, rows[:most], left)
+    if most and len(rows) > most:
+        say(f"and {len(rows) - most:,} more: add --all")
+
+
+def _prominence(item: tuple[str, dict[str, Any]]) -> tuple[int, float]:
+    """Put the whole system's figures first, and then the links' and generators' by their change."""
+    key, own = item
+    if not key.startswith(("generators.", "links.")):
+        return 0, 0.0
+    if own["change"] is None:
+        return 2, 0.0
+    return 1, -abs(own["change"]) / (abs(own["a"]) + abs(own["b"]) + 1)
+
+
+def _since(round: int | None) -> str:
+    return "" if round is None else f" (from round {round})"
+
+
+def _value(value: Any) -> str:
+    from swingbid.reports.round_text import as_setting
+
+    text = "-" if value is None else as_setting(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _figure(value: Any, style: str = ".7g") -> str:
+    return format(value, style) if isinstance(value, float) else _value(value)

@@ -1,0 +1,79 @@
+"""Rounds in the terminal: each one in full, or a line for each as one agent saw it."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from swingbid.cli.shell import say, table
+from swingbid.cli.summary import SHOWN, largest
+from swingbid.reports import round_text as text
+from swingbid.reports.round_text import fixed
+
+_ROWS_PER_HEADING = 50
+_ISO_HEADS = ("price $/MWh", "load MW", "age ms", "setpoints MW", "oldest bid ms", "lost")
+
+
+def print_round(record: dict[str, Any], everything: bool) -> None:
+    """Print a round. Of a large fleet, list the largest units and the messages that went worst."""
+    say(f"Round {record['round']} at {text.seconds(record['time_s'])} s")
+    for label, fact in text.facts(record):
+        say(f"  {label:<12} {fact}")
+    generators, sent = record["generators"], record["messages"]
+    names = list(generators) if everything else largest(generators)
+    say("\nWhat the ISO held, and what it issued:")
+    rows = [[name, *text.generator_cells(generators[name])] for name in names]
+    table(["generator", *text.GENERATOR_HEADS], rows)
+    if len(names) < len(generators):
+        say(f"and {len(generators) - len(names):,} smaller ones: add --all, or --agent NAME")
+
+    counts = Counter(map(text.fate, sent))
+    say(f"\nMessages sent: {', '.join(f'{count:,} {what}' for what, count in counts.items())}")
+    places = list(range(len(sent)))
+    if len(names) < len(generators):
+        places = sorted(sorted(places, key=lambda at: _dullness(sent[at], names))[: 2 * SHOWN + 1])
+    table(text.MESSAGE_HEADS, [text.message_cells(sent[at]) for at in places], left=3)
+    if len(places) < len(sent):
+        say(f"and {len(sent) - len(places):,} more: add --all, or --agent NAME")
+
+
+def print_history(records: Iterator[dict[str, Any]], generator: str | None) -> None:
+    """Print a line for each round, of one generator or else of the ISO, as the log is read."""
+    heads = _ISO_HEADS if generator is None else (*text.GENERATOR_HEADS, "setpoint", "bids sent")
+    rows = (
+        [str(record["round"]), f"{record['time_s']:.3f}"]
+        + (_iso_cells(record) if generator is None else _generator_cells(record, generator))
+        for record in records
+    )
+    while batch := list(islice(rows, _ROWS_PER_HEADING)):
+        table(["round", "time s", *heads], batch, left=0)
+        say()
+
+
+def _iso_cells(record: dict[str, Any]) -> list[str]:
+    used, generators = record["measurement"], record["generators"].values()
+    return [
+        fixed(record["price"], 4),
+        fixed(used["load_mw"], 3),
+        fixed(used["age_s"], 1, 1e3),
+        fixed(sum(own["setpoint_mw"] for own in generators), 3),
+        fixed(max(own["bid_age_s"] for own in generators), 1, 1e3),
+        str(sum(message["fate"] == "lost" for message in record["messages"])),
+    ]
+
+
+def _generator_cells(record: dict[str, Any], name: str) -> list[str]:
+    setpoint = next(own for own in record["messages"] if own["kind"] == "setpoint")
+    bids = [
+        f"{fixed(own['value'], 4)} {text.fate(own)}"
+        for own in record["messages"]
+        if own["kind"] == "bid"
+    ]
+    cells = text.generator_cells(record["generators"][name])
+    return [*cells, text.fate(setpoint), ", ".join(bids) or "-"]
+
+
+def _dullness(message: dict[str, Any], listed: Iterable[str]) -> tuple[bool, ...]:
+    usual = message["asked_bid"] is None and message["produced_mw"] is None
+    fine = usual and message["fate"] not in ("lost", "stale")
+    return message["generator"] is not None, fine, message["generator"] not in listed

@@ -1,0 +1,75 @@
+"""Opens any run for drawing. One that was killed has only its log, which then gives the series."""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swingbid.config.durations import SECOND
+from swingbid.physics import Vector
+from swingbid.records.folder import GZIPPED_LOG, LOG, SUMMARY
+from swingbid.records.log_reader import Log
+from swingbid.records.result import Result, open_run
+from swingbid.records.rounds import is_complete
+
+if TYPE_CHECKING:
+    from swingbid.records.stored import Run
+
+_VALUES_AT_ONCE = 4_000_000
+
+
+class Salvaged:
+    """What there is of a run: ``summary`` is empty if it was killed, and ``log`` may be None."""
+
+    def __init__(self, run: "Run") -> None:
+        self._result = result = open_run(run) if isinstance(run, str | PathLike) else run
+        folder = self.folder = result.folder
+        self.name, self.settings = folder.resolve().name if folder else "run", result.settings
+        logged = folder and any((folder / name).is_file() for name in (LOG, GZIPPED_LOG))
+        self.log = Log(folder) if folder and logged else None
+        self.summary = result.summary if folder is None or (folder / SUMMARY).exists() else {}
+        self.generators = list(
+            self.log.header["generators"] if self.log else self.summary["generators"]
+        )
+
+    @property
+    def complete(self) -> bool:
+        """Whether the run came to its end, and has all the records that it was to keep."""
+        finished = self.summary.get("status", "interrupted") != "interrupted"
+        return finished and (self.log is None or is_complete(self.log))
+
+    @property
+    def result(self) -> Result:
+        """The result, whose series are the metered values of each round if the run was killed."""
+        if self.log and not self.summary and "series" not in vars(self._result):
+            self._result = Result(self.folder, None, _series_of(self.log), self.settings)
+        return self._result
+
+    def batches(self, columns: Sequence[str]) -> Iterator[Vector]:
+        """Yield these series, a row each, a few at a time, so that no run is too long to read."""
+        size = max(_VALUES_AT_ONCE // max(len(self.result["time_s"]), 1), 1)
+        for start in range(0, len(columns), size):
+            yield self.result.table(columns[start : start + size])
+
+
+def _series_of(log: Log) -> dict[str, Vector]:
+    """Return the series as at each round. The frequency is the plain mean of the meters in use."""
+    names, bids, values = log.header["generators"], list(log.header["start"]["bids"]), array("d")
+    for line in log.rounds():
+        sent, now = line["measurement"], line["time_ns"]
+        hz, mw, out = sent["frequency_hz"], sent["output_mw"], {*sent.get("generators_out", [])}
+        for own in line.get("readings", []):
+            hz[own["generator"]], mw[own["generator"]] = own["frequency_hz"], own["output_mw"]
+            out |= set() if own["in_service"] else {own["generator"]}
+        live = [value for unit, value in enumerate(hz) if unit not in out and value is not None]
+        made, at_once = line["bids"], bids.copy()
+        for unit, bid, at in zip(made["generator"], made["bid"], made["sent_ns"], strict=True):
+            bids[unit], at_once[unit] = bid, bid if at == now else at_once[unit]
+        values.extend([now / SECOND, line["price"], sum(live) / len(live) if live else np.nan])
+        values.extend([sent["load_mw"], *line["setpoints"]["mw"]])
+        values.extend([*(np.nan if value is None else value for value in mw), *at_once])
+    columns = ["time_s", "price", "frequency_hz", "load_mw"]
+    columns += [f"{name}.{end}" for end in ("setpoint_mw", "output_mw", "bid") for name in names]
+    return dict(zip(columns, np.array(values).reshape(-1, len(columns)).T, strict=True))

@@ -1,0 +1,119 @@
+"""A round in words and figures. The terminal and the report both show exactly this text."""
+
+import json
+from typing import Any
+
+from swingbid.config.keys import format_key, leaves
+
+GENERATOR_HEADS = (
+    "bid held $/MWh",
+    "from round",
+    "age ms",
+    "freq. mHz",
+    "output MW",
+    "setpoint MW",
+    "price $/MWh",
+)
+MESSAGE_HEADS = ("message", "generator", "fate", "round", "content", "sent s", "latency ms")
+
+
+def fixed(value: float | None, digits: int, scale: float = 1.0) -> str:
+    """Return a figure with that many decimals, or a dash if it does not exist."""
+    return "-" if value is None else format(value * scale, f"z,.{digits}f")
+
+
+def seconds(time_s: float) -> str:
+    """Return a time to the nanosecond, without its trailing zeros."""
+    return f"{time_s:.9f}".rstrip("0").removesuffix(".")
+
+
+def source(round: int) -> str:
+    """Return the round that a held value comes from."""
+    return "start" if round < 0 else str(round)
+
+
+def facts(record: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return the labelled lines that head a round."""
+    used, generators = record["measurement"], record["generators"]
+    origin = "the start" if used["round"] < 0 else f"round {used['round']}"
+    age, load = fixed(used["age_s"], 1, 1e3), fixed(used["load_mw"], 3)
+    lines = [
+        ("price", f"{fixed(record['price'], 4)} $/MWh"),
+        ("measurement", f"from {origin}, {age} ms old: load {load} MW"),
+    ]
+    apart = [
+        f"{name} from {source(own['measurement_round'])} "
+        f"({fixed(own['measurement_age_s'], 1, 1e3)} ms old)"
+        for name, own in generators.items()
+        if own["measurement_round"] != used["round"]
+    ]
+    out = [name for name, own in generators.items() if not own["in_service"]]
+    stale = [
+        f"{' '.join(filter(None, [own['kind'], own['generator']]))} of round {own['round']}"
+        for own in record["stale_arrivals"]
+    ]
+    lists = {
+        "own meters": apart,
+        "known out": out + [f"line {line}" for line in used["lines_out"]],
+        "came stale": stale,
+    }
+    lines += [(label, _some(items)) for label, items in lists.items() if items]
+    return lines + [("event", describe(event)) for event in record["events"]]
+
+
+def describe(event: dict[str, Any]) -> str:
+    """Return an event of a scenario in one line."""
+    details = [
+        f"{format_key(key)} = {as_setting(value)}"
+        for key, value in leaves(event)
+        if key[0] not in ("at", "kind")
+    ]
+    return f"{event.get('kind')} at {event.get('at')}: {', '.join(details)}".removesuffix(": ")
+
+
+def as_setting(value: Any) -> str:
+    """Return a setting's value: text as it is, and anything else much as TOML has it."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def generator_cells(own: dict[str, Any]) -> list[str]:
+    """Return what goes under ``GENERATOR_HEADS``."""
+    return [
+        fixed(own["bid"], 4),
+        source(own["bid_round"]),
+        fixed(own["bid_age_s"], 1, 1e3),
+        fixed(own["frequency_hz"], 3, 1e3),
+        fixed(own["output_mw"], 3),
+        fixed(own["setpoint_mw"], 3),
+        fixed(own["price"], 4),
+    ]
+
+
+def message_cells(message: dict[str, Any]) -> list[str]:
+    """Return what goes under ``MESSAGE_HEADS``."""
+    kind, value, what = message["kind"], message["value"], fate(message)
+    if message["asked_bid"] is not None:
+        what += f", clipped from {fixed(message['asked_bid'], 4)}"
+    if message["produced_mw"] is not None:
+        what += f", made {fixed(message['produced_mw'], 3)} MW"
+    return [
+        kind,
+        message["generator"] or "",
+        what,
+        str(message["round"]),
+        f"{fixed(value, 4)} $/MWh" if kind == "bid" else f"{fixed(value, 3)} MW",
+        f"{message['sent_s']:.4f}",
+        fixed(message["latency_s"], 1, 1e3),
+    ]
+
+
+def fate(message: dict[str, Any]) -> str:
+    """Return delivered, late, stale, lost, lost in outage or in flight."""
+    if message["outage"]:
+        return "lost in outage"
+    late = message["late"] and message["fate"] == "delivered"
+    return "late" if late else str(message["fate"]).replace("_", " ")
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:8]) + (f" and {len(items) - 8:,} more" if len(items) > 8 else "")

@@ -1,0 +1,165 @@
+"""Compares two runs from their records alone."""
+
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swingbid.config.durations import SECOND, parse_duration
+from swingbid.config.keys import Key, format_key, leaves
+from swingbid.records.log_lines import Header, Round, covered_ns
+from swingbid.records.log_reader import Log
+from swingbid.records.salvage import Salvaged
+from swingbid.studies.diff_settings import comparable, differing_settings, flatten
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from swingbid.records.stored import Run
+
+_NOT_FIGURES = ("format", "scenario", "assumptions", "changes")
+_BY_GENERATOR = {
+    ("measurement", "frequency_hz"): "the measured frequency in Hz",
+    ("measurement", "output_mw"): "the measured output in MW",
+    ("held", "bids"): "the round of the bid held",
+    ("setpoints", "mw"): "the setpoint in MW",
+    ("setpoints", "price"): "the price",
+    ("setpoints", "arrival_ns"): "the setpoint's arrival in ns",
+}
+_ORDER = ("time_ns", "events", "measurement", "readings", "held", "price", "setpoints", "bids")
+
+
+@dataclass(frozen=True)
+class Diff:
+    """How run B differs from run A. What one of them lacks is None.
+
+    ``settings`` lists a ``key``, its values ``a`` and ``b``, and ``from_round`` for a what-if.
+    ``first_difference`` has the ``round``, ``time_s``, ``what``, ``a`` and ``b``; it is None if
+    the rounds that both have are the same. ``summary`` has ``a``, ``b`` and ``change`` by figure.
+    ``rounds`` and ``complete`` are those of A and of B.
+    """
+
+    settings: list[dict[str, Any]]
+    first_difference: dict[str, Any] | None
+    summary: dict[str, dict[str, Any]]
+    rounds: tuple[int, int]
+    complete: tuple[bool, bool]
+    notes: list[str]
+    _runs: tuple[Salvaged, Salvaged] = field(repr=False, compare=False)
+
+    @property
+    def first_round(self) -> int | None:
+        """The first round that differs, of those that both runs have."""
+        return self.first_difference["round"] if self.first_difference else None
+
+    @property
+    def same_history(self) -> bool:
+        """Whether the runs have the same rounds, and none of them differs."""
+        return self.first_difference is None and self.rounds[0] == self.rounds[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``swingbid diff --json`` prints."""
+        names = ["same_history", "first_round", *(own.name for own in fields(self) if own.repr)]
+        return {name: getattr(self, name) for name in names}
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw one run over the other. With a path, save that as PNG, SVG or PDF."""
+        from swingbid.reports.overlay import plot_overlay
+
+        parting_s = self.first_difference["time_s"] if self.first_difference else None
+        return plot_overlay(*self._runs, parting_s).save(path)
+
+
+def diff(a: "Run", b: "Run") -> Diff:
+    """Compare two runs. This runs no agent code, and writes nothing."""
+    runs = one, other = Salvaged(a), Salvaged(b)
+    rounds = _count(one), _count(other)
+    notes = [
+        f"{label} is incomplete: it has {count:,} rounds{'' if run.summary else ' and no summary'}."
+        for label, run, count in zip("AB", runs, rounds, strict=True)
+        if not run.complete
+    ]
+    if rounds[0] != rounds[1] and not notes:
+        notes.append(f"A has {rounds[0]:,} rounds, and B has {rounds[1]:,}.")
+    if one.log and other.log:
+        first = _first_in_logs(one.log, other.log)
+        if one.log.header["written_by"] != other.log.header["written_by"]:
+            notes.append("They come from different machines or versions, so last bits may differ.")
+    else:
+        first = _first_in_series(one, other)
+        notes.append("Without two logs, the series are compared, at the times that both recorded.")
+    summary = _figures(one.summary, other.summary) if one.summary and other.summary else {}
+    complete = one.complete, other.complete
+    return Diff(differing_settings(one, other), first, summary, rounds, complete, notes, runs)
+
+
+def _count(run: Salvaged) -> int:
+    return run.log.tail[0] if run.log else int(run.summary["rounds"])
+
+
+def _figures(*summaries: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    one, other = (
+        {format_key(key): value for key, value in leaves(own) if key[0] not in _NOT_FIGURES}
+        for own in summaries
+    )
+    figures = {}
+    for key in one | other:
+        a, b = one.get(key), other.get(key)
+        numeric = type(a) in (int, float) and type(b) in (int, float)
+        figures[key] = {"a": a, "b": b, "change": other[key] - one[key] if numeric else None}
+    return figures
+
+
+def _first_in_logs(one: Log, other: Log) -> dict[str, Any] | None:
+    for key in ("generators", "buses"):
+        if (a := dict(one.header)[key]) != (b := dict(other.header)[key]):
+            return {"round": 0, "time_s": 0.0, "what": f"the list of {key}", "a": a, "b": b}
+    for x, y in zip(one.rounds(), other.rounds(), strict=False):
+        if x != y:
+            ends = covered_ns(x, one.header), covered_ns(y, other.header)
+            left, right = (_facts(line, min(ends), ends[0] == ends[1]) for line in (x, y))
+            for key in sorted(left | right, key=lambda key: (*_ORDER, key[0]).index(key[0])):
+                if comparable(a := left.get(key)) != comparable(b := right.get(key)):
+                    when = {"round": x["round"], "time_s": x["time_ns"] / SECOND}
+                    return {**when, "what": _named(key, one.header), "a": a, "b": b}
+    return None
+
+
+def _facts(line: Round, until_ns: int, whole: bool) -> dict[Key, Any]:
+    """Return each value on a line, of what happened before one of the two runs ended."""
+    tree: dict[str, Any] = {k: v for k, v in line.items() if k not in ("until_ns", "bids")}
+    tree["events"] = [e for e in line.get("events", []) if parse_duration(e["at"]) < until_ns]
+    tree["incidents"] = line.get("incidents", []) if whole else []
+    facts, sent = flatten(tree, every_array=True), line["bids"]
+    for at, (unit, round) in enumerate(zip(sent["generator"], sent["round"], strict=True)):
+        if sent["sent_ns"][at] < until_ns:
+            facts["bids", unit, round, "the bid"] = sent["bid"][at]
+            facts["bids", unit, round, "the arrival in ns of the bid"] = sent["arrival_ns"][at]
+    return facts
+
+
+def _named(key: Key, header: Header) -> str:
+    if key[0] == "bids":
+        return f"{key[3]} of {header['generators'][int(key[1])]} on round {key[2]}"
+    if what := _BY_GENERATOR.get((str(key[0]), str(key[1:2] and key[1]))):
+        return f"{what} of {header['generators'][int(key[2])]}"
+    return format_key(key)
+
+
+def _first_in_series(one: Salvaged, other: Salvaged) -> dict[str, Any] | None:
+    """Return the first sample that differs. A killed run's metered values are not compared."""
+    x, y = one.result, other.result
+    times_s, here, there = np.intersect1d(x["time_s"], y["time_s"], return_indices=True)
+    metered = () if one.summary and other.summary else ("frequency_hz", "output_mw", "load_mw")
+    columns = [name for name in x.series if name in y.series and not name.endswith(metered)]
+    rows = ((row for table in run.batches(columns) for row in table) for run in (one, other))
+    first, earliest = None, len(times_s)
+    for name, a, b in zip(columns, *rows, strict=True):
+        a, b = a[here[:earliest]], b[there[:earliest]]
+        if len(found := np.flatnonzero((a != b) & ~(np.isnan(a) & np.isnan(b)))):
+            earliest = int(found[0])
+            time_s, period_ns = times_s[earliest], parse_duration(one.settings["iso"]["period"])
+            first = {"round": round(time_s * SECOND) // period_ns, "time_s": float(time_s)}
+            first |= {"what": name, "a": float(a[earliest]), "b": float(b[earliest])}
+    return first

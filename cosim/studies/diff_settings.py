@@ -1,0 +1,75 @@
+"""Which settings two runs differ in: at the start, after each what-if, and in attached files."""
+
+import hashlib
+from contextlib import suppress
+from typing import Any
+
+from swingbid.config.attachments import FOLDER
+from swingbid.config.durations import parse_duration
+from swingbid.config.keys import Key, format_key
+from swingbid.config.layers import Layer, merge, overrides_layer
+from swingbid.readers.text import read_bytes
+from swingbid.records.salvage import Salvaged
+
+
+def differing_settings(one: Salvaged, other: Salvaged) -> list[dict[str, Any]]:
+    """Return a row for each difference. A what-if is judged by the settings that it leaves."""
+    changes = [*one.settings.get("changes", []), *other.settings.get("changes", [])]
+    rows, before = [], dict[Key, tuple[Any, Any]]()
+    for round in [None, *sorted({change["from_round"] for change in changes})]:
+        a, b = (flatten(_in_force(run.settings, round)) for run in (one, other))
+        now = {key: (a.get(key), b.get(key)) for key in a | b}
+        differing = {key: pair for key, pair in now.items() if _differ(*pair)}
+        for key in differing | before:
+            if (pair := now.get(key, (None, None))) != before.get(key):
+                rows.append(
+                    {"key": format_key(key), "a": pair[0], "b": pair[1], "from_round": round}
+                )
+        before = differing
+    if one.folder and other.folder:
+        x, y = _digests(one), _digests(other)
+        rows += [
+            {"key": name, "a": x.get(name), "b": y.get(name), "from_round": None}
+            for name in x | y
+            if x.get(name) != y.get(name)
+        ]
+    return rows
+
+
+def flatten(tree: Any, key: Key = (), every_array: bool = False) -> dict[Key, Any]:
+    """Return every value by its key. An array is entered if it holds tables, or ``every_array``."""
+    if isinstance(tree, list) and (every_array or all(isinstance(own, dict) for own in tree)):
+        tree = dict(enumerate(tree))
+    if not isinstance(tree, dict):
+        return {key: tree}
+    parts = (flatten(value, (*key, name), every_array) for name, value in tree.items())
+    return {inner: value for part in parts for inner, value in part.items()}
+
+
+def comparable(value: Any) -> Any:
+    """Return a value in a form that is equal however it was spelt, as "1s" and "1000 ms" are."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return parse_duration(value) and ("ns", parse_duration(value))
+    return value
+
+
+def _differ(a: Any, b: Any) -> bool:
+    return bool(a != b and comparable(a) != comparable(b))
+
+
+def _in_force(settings: dict[str, Any], round: int | None) -> dict[str, Any]:
+    layers = [Layer("scenario", {(): {**settings, "changes": []}}, None)]
+    for change in settings.get("changes", []):
+        if round is not None and change["from_round"] <= round:
+            layers.append(overrides_layer(change.get("set", {}), "changes", None))
+    return merge(layers)
+
+
+def _digests(run: Salvaged) -> dict[str, str]:
+    paths = sorted((run.folder / FOLDER).glob("*")) if run.folder else []
+    return {
+        f"{FOLDER}/{path.name}": f"sha256 {hashlib.sha256(read_bytes(path)).hexdigest()[:16]}"
+        for path in paths
+        if path.is_file()
+    }
