@@ -6,10 +6,11 @@ Agents know nothing of SimPy, files or logging.
 from swingbid.agents.costs import Cost, Piecewise, Quadratic
 from swingbid.agents.generator import GeneratorAgent
 from swingbid.agents.iso import IsoAgent, Market
+from swingbid.agents.learners import Bandit, ExtremumSeeker
 from swingbid.agents.mechanisms import Agc, Nodal, PrimalDual
 from swingbid.agents.messages import Measurement, Setpoint
 from swingbid.agents.parameters import PerGenerator, Seconds
-from swingbid.agents.strategies import Fixed, Gradient, MarginalCost, Markup, Withhold
+from swingbid.agents.strategies import Fixed, Gradient, MarginalCost, Markup, Scripted, Withhold
 from swingbid.physics import Vector
 
 STRATEGIES: dict[str, type[GeneratorAgent]] = {
@@ -18,12 +19,17 @@ STRATEGIES: dict[str, type[GeneratorAgent]] = {
     "markup": Markup,
     "fixed": Fixed,
     "withhold": Withhold,
+    "bandit": Bandit,
+    "extremum-seeker": ExtremumSeeker,
+    "scripted": Scripted,
 }
 MECHANISMS: dict[str, type[IsoAgent]] = {"primal-dual": PrimalDual, "nodal": Nodal, "agc": Agc}
 
 __all__ = [
     "Agc",
+    "Bandit",
     "Cost",
+    "ExtremumSeeker",
     "Fixed",
     "GeneratorAgent",
     "Gradient",
@@ -37,6 +43,7 @@ __all__ = [
     "Piecewise",
     "PrimalDual",
     "Quadratic",
+    "Scripted",
     "Seconds",
     "Setpoint",
     "Vector",

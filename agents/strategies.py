@@ -1,6 +1,9 @@
 """The built-in bidding strategies that follow a rule."""
 
-from typing import Annotated
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat
 
@@ -72,6 +75,24 @@ class Withhold(MarginalCost):
 
     def produce(self, setpoint: Setpoint) -> float:
         return max(setpoint.mw - self.share * max(setpoint.mw, 0.0), self.cost.min_mw)
+
+
+class Scripted(GeneratorAgent):
+    """Follow a script: from each of ``rounds`` on, use the bid or the markup in ``values``."""
+
+    rounds: Sequence[int] = ()
+    values: Sequence[float] = ()
+    action: Literal["bid", "markup"] = "bid"
+
+    def __init__(self) -> None:
+        if len(self.rounds) != len(self.values) or any(a >= b for a, b in pairwise(self.rounds)):
+            raise ValueError("rounds must rise, and values must have one entry for each of them")
+
+    def bid(self, setpoint: Setpoint) -> float:
+        if not (reached := bisect_right(self.rounds, setpoint.round)):
+            return self.last_bid
+        value = self.values[reached - 1]
+        return value if self.action == "bid" else marked_up(self.cost.marginal(setpoint.mw), value)
 
 
 def marked_up(price: float, share: float) -> float:

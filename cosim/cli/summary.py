@@ -13,6 +13,14 @@ _STATUSES = {
     "oscillating": "oscillating (not decaying)",
     "fluctuating": "fluctuating (driven by noise or a profile)",
 }
+_VERDICTS = {
+    (True, True): "an efficient Nash equilibrium",
+    (True, False): "efficient, but not a Nash equilibrium",
+    (True, None): "efficient; swingbid.audit(run) tells if it is a Nash equilibrium",
+    (False, True): "a Nash equilibrium, but not efficient",
+    (False, False): "not efficient, and not a Nash equilibrium",
+    (False, None): "not efficient; swingbid.audit(run) tells if it is a Nash equilibrium",
+}
 
 
 def print_summary(summary: dict[str, Any]) -> None:
@@ -42,6 +50,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         say(f"loading    worst {worst}, final {lines['final_loading']:.1%}")
     if summary["shortfall_mw"]:
         say(f"shortfall  {number(summary['shortfall_mw'])} MW of load cannot be met")
+    if summary.get("audit"):
+        _print_audit(summary["audit"], at_rest=summary["status"] == "settled")
     _print_links(summary["links"])
     if clipped := sum(own["clipped_bids"] for own in generators.values()):
         say(f"clipped    {clipped:,} bids were outside the floor and the cap")
@@ -62,6 +72,23 @@ def largest(generators: dict[str, dict[str, Any]]) -> list[str]:
         sorted(generators, key=lambda name: -abs(generators[name]["output_mw"] or 0))[:SHOWN]
     )
     return [name for name in generators if name in kept]
+
+
+def _print_audit(audit: dict[str, Any], at_rest: bool) -> None:
+    verdict = _VERDICTS[audit["efficient"], audit["nash"]]
+    say(f"audit      {'' if at_rest else 'at the last instant, which is not at rest: '}{verdict}")
+    gains = {name: own["gain_per_h"] for name, own in audit["generators"].items() if own["gains"]}
+    if gains:
+        name = max(gains, key=gains.__getitem__)
+        bid = number(audit["generators"][name]["best_bid"])
+        say(f"           {name} would gain most, {number(gains[name])} $/h, by bidding {bid} $/MWh")
+    if pivotal := audit["pivotal"]:
+        say(f"           pivotal: {', '.join(pivotal[:SHOWN])}{', ...' * (len(pivotal) > SHOWN)}")
+    if abs(extra := audit["payments_above_competitive_per_h"]) > 1e-3 * abs(
+        audit["payments_per_h"]
+    ):
+        side = "more" if extra > 0 else "less"
+        say(f"           consumers pay {number(abs(extra))} $/h {side} than under competition")
 
 
 def _print_links(links: dict[str, dict[str, Any]]) -> None:

@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from swingbid.agents.optimum import Optimum
 from swingbid.config.durations import SECOND
 from swingbid.config.scenario import Scenario
 from swingbid.engine.engine import Engine
+from swingbid.records.auditing import final_audit
 from swingbid.records.folder import FORMAT
 from swingbid.records.ledger import Ledger
 from swingbid.records.optima import true_costs
 
 
-def summarise(scenario: Scenario, engine: Engine, ledger: Ledger, exact: bool) -> dict[str, Any]:
+def summarise(
+    scenario: Scenario, engine: Engine, ledger: Ledger, exact: bool, best: Optimum | None = None
+) -> dict[str, Any]:
     """Return the summary of a run that has ended. A figure that does not exist is None."""
     assert engine.ending is not None
     block, optima, world = ledger.block, ledger.optima, engine.world
@@ -54,6 +58,10 @@ def summarise(scenario: Scenario, engine: Engine, ledger: Ledger, exact: bool) -
         },
         "assumptions": scenario.notes,
     }
+    known = None if block.moving else best
+    summary["audit"] = final_audit(
+        scenario, world.conditions, summary, engine.desk.bus_prices, known
+    )
     if changes := scenario.document.changes:
         summary["changes"] = [change.model_dump() for change in changes]
     return _as_json(summary)  # type: ignore[no-any-return]
