@@ -1,0 +1,145 @@
+"""Times swingbid beside its peers:  python benchmarks/speed.py [PEER ...] [--repeats N]
+
+Each contender first runs once untimed. That is its warm-up, and its result is the one checked
+against the others'. The contenders then take turns, and the best wall time of each counts.
+swingbid is timed as ``swingbid.run(scenario, out)`` on a loaded scenario, into a new folder each
+time; "no log" is ``out=None``. A peer is timed with its modules imported and its data read, and
+writes no files. Each file in peers/ says how that peer is set up.
+
+The exit status is 1 if two results differ or a ratio misses its bound.
+"""
+
+import argparse
+import sys
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+
+import numpy as np
+from peers import paper
+from timing import best_times, report
+
+import swingbid
+
+WRITTEN, NO_LOG = "swingbid, log and series written", "swingbid, no log"
+
+
+def writing(scenario, scratch):
+    """Return a function that runs a scenario into a new folder."""
+    return lambda: swingbid.run(scenario, Path(mkdtemp(dir=scratch)) / "run")
+
+
+def race(contenders, repeats):
+    """Return each contender's result, from its warm-up, and its best time."""
+    results = {name: work() for name, work in contenders.items()}
+    seconds = best_times(contenders, repeats)
+    for name, best in seconds.items():
+        print(f"  {name:<70} {best:7.3f} s")
+    return results, seconds
+
+
+def trace_of(result):
+    """Return the part of a run of `paper` that the peers give too."""
+    outputs_mw = result.table([f"{name}.output_mw" for name in paper.NAMES]).T
+    return paper.Trace(result["frequency_hz"], outputs_mw)
+
+
+def frequency_gap(frequency_hz, reference_hz):
+    """Return the largest difference, in per cent of the reference's peak."""
+    return 100 * np.abs(frequency_hz - reference_hz).max() / np.abs(reference_hz).max()
+
+
+def against_cosimulator(name, module, bounds, repeats, scratch):
+    """`paper` with 20 ms on every link. Only the integrators differ, so all of the trace agrees."""
+    scenario = swingbid.load("paper", overrides={"links.latency": "20 ms"})
+    ours = {WRITTEN: writing(scenario, scratch), NO_LOG: partial(swingbid.run, scenario)}
+    peer = import_module(f"peers.{module}")
+    results, seconds = race({name: peer.run} | {how: ours[how] for how in bounds}, repeats)
+    mine, theirs = trace_of(results[WRITTEN]), results[name]
+    gap_mw = np.abs(mine.outputs_mw - theirs.outputs_mw).max()
+    gap = frequency_gap(mine.frequency_hz, theirs.frequency_hz)
+    return [
+        report("  largest difference in an output, kW", 1000 * gap_mw, at_most=10),
+        report("  largest difference in frequency, % of its peak", gap, at_most=0.1),
+        *(
+            report(f"  {name} / {how}", seconds[name] / seconds[how], at_least=bound)
+            for how, bound in bounds.items()
+        ),
+    ]
+
+
+def against_lsoda(repeats, scratch):
+    """`paper` with no latency and no log, beside its continuous equations, which have no rounds.
+
+    The errors are from a solution at rtol 1e-6. swingbid's comes from its 10 ms rounds. The bound
+    applies to LSODA at its best: with the Jacobian, and no more accurate than swingbid. The other
+    ways to call it are timed as well.
+    """
+    from peers import lsoda
+
+    best = "LSODA, rtol 1e-2, atol 1e-4"
+    solvers = {
+        best: partial(lsoda.run, rtol=1e-2, atol=1e-4),
+        "LSODA, default tolerances (1e-3, 1e-6)": lsoda.run,
+    }
+    solvers |= {f"{name}, no Jacobian": partial(run, jac=None) for name, run in solvers.items()}
+    ours = partial(swingbid.run, swingbid.load("paper"))
+    traces, seconds = race(solvers | {NO_LOG: ours}, repeats)
+    traces[NO_LOG], exact = trace_of(traces[NO_LOG]), lsoda.run(rtol=1e-6, atol=1e-8)
+    for name, trace in traces.items():
+        rms_mw = np.sqrt(np.mean((trace.outputs_mw - exact.outputs_mw) ** 2))
+        gap = frequency_gap(trace.frequency_hz, exact.frequency_hz)
+        print(f"  error of {name}: outputs {rms_mw:.3f} MW RMS, frequency {gap:.2f}% of its peak")
+    ratios = {name: seconds[name] / seconds[NO_LOG] for name in solvers}
+    for name in list(solvers)[1:]:
+        print(f"  {f'{name} / {NO_LOG}':<70} {ratios[name]:7.2f}")
+    mine, theirs = traces[NO_LOG], traces[best]
+    gap_mw = np.abs(mine.outputs_mw - theirs.outputs_mw)[-1].max()
+    gap = frequency_gap(mine.frequency_hz, theirs.frequency_hz)
+    return [
+        report("  largest difference in a final output, kW", 1000 * gap_mw, at_most=10),
+        report("  largest difference in frequency, % of its peak", gap, at_most=3),
+        report(f"  {best} / {NO_LOG}", ratios[best], at_least=1),
+    ]
+
+
+PEERS = {  # the packages that each needs, its comparison, and its usual number of repeats
+    "simpy": (
+        [],
+        partial(against_cosimulator, "plain SimPy", "plain_simpy", {WRITTEN: 4, NO_LOG: 6}),
+        7,
+    ),
+    "lsoda": ([], against_lsoda, 7),
+    "mosaik": (["mosaik"], partial(against_cosimulator, "mosaik", "with_mosaik", {WRITTEN: 15}), 3),
+    "helics": (["helics"], partial(against_cosimulator, "HELICS", "with_helics", {WRITTEN: 25}), 3),
+}
+
+
+def main():
+    """Run the comparisons that the command line names, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("peers", nargs="*", metavar="PEER", help=f"{', '.join(PEERS)}; default all")
+    parser.add_argument("--repeats", type=int, help="timed runs of each contender")
+    options = parser.parse_args()
+    if options.repeats is not None and options.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    for name in (names := options.peers or list(PEERS)):
+        if name not in PEERS:
+            parser.error(f"there is no peer {name} (there are {', '.join(PEERS)})")
+        if not all(map(find_spec, PEERS[name][0])):
+            parser.error(f'{name} needs an extra: run pip install ".[bench]" in the checkout')
+    checks = []
+    for name in names:
+        _, compare, repeats = PEERS[name]
+        print(name, flush=True)
+        with TemporaryDirectory() as scratch:
+            checks += compare(options.repeats or repeats, scratch)
+    return int(not all(checks))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
