@@ -49,7 +49,7 @@ def plot_sweep(
     types = sweep._journal.columns()
     numeric = [name for name in types if types[name] <= {int, float, bool, type(None)}]
     for name in chosen:
-        if name not in numeric:
+        if name not in numeric and "time_s" in types:  # or else no run has figures
             raise InputError(
                 f"plot: there is no column of numbers {name} ({choices(name, numeric)})"
             )

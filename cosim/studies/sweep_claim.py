@@ -30,6 +30,7 @@ _CHANGES = {
     "seeds": "the seeds",
     "generators": "the choice of generators",
     "name": "the scenario's name",
+    "kind": "the command",
     "classes": "a class given from Python",
 }
 
@@ -118,5 +119,5 @@ class Claim:
             write_whole(folder / MANIFEST, self._text)
         for name, data in self._files.items():
             if not ((path := folder / name).is_file() and path.read_bytes() == data):
-                path.parent.mkdir(exist_ok=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 write_whole(path, data)

@@ -4,15 +4,17 @@ import hashlib
 import inspect
 import pickle
 import sys
+from abc import ABC
 from collections.abc import Iterator
 from contextlib import ExitStack
 from types import CodeType, FunctionType
-from typing import Any, get_type_hints
+from typing import Any, Generic, get_type_hints
 
 import cloudpickle
 import numpy as np
 
 from swingbid.config.attachments import Attachments
+from swingbid.config.capture import UNSTORED
 from swingbid.errors import InputError
 
 
@@ -27,7 +29,12 @@ def pack(attached: Attachments) -> dict[str, bytes]:
         try:
             with ExitStack() as stack:
                 name = cls.__module__
-                if has_file and name not in cloudpickle.list_registry_pickle_by_value():
+                loose = has_file or reference.startswith(f"{UNSTORED}:")
+                if (
+                    loose
+                    and name in sys.modules
+                    and name not in cloudpickle.list_registry_pickle_by_value()
+                ):
                     cloudpickle.register_pickle_by_value(sys.modules[name])
                     stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
                 packed[reference] = cloudpickle.dumps((cls, _annotations(cls)))
@@ -57,13 +64,19 @@ def unpack(packed: dict[str, bytes], files: dict[str, bytes]) -> Attachments:
 
 def digest(cls: type) -> str:
     """Return a digest of a class's code, and of the values and functions that this uses."""
-    text = "\n".join(part for base in _own_bases(cls) for part in _parts(base, cls.__module__, {}))
+    bases = _own_bases(cls)
+    methods = [m for base in bases for m in vars(base).values() if isinstance(m, FunctionType)]
+    modules = {own.__module__ for own in (*bases, *methods)}
+    text = "\n".join(part for base in bases for part in _parts(base, modules, {}))
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
 def _own_bases(cls: type) -> list[type]:
-    others = ("swingbid", "abc", "builtins", "typing")
-    return [base for base in cls.__mro__ if base.__module__.partition(".")[0] not in others]
+    return [
+        base
+        for base in cls.__mro__
+        if base not in (object, ABC, Generic) and not base.__module__.startswith("swingbid.")
+    ]
 
 
 def _annotations(cls: type) -> list[tuple[type, dict[str, Any]]]:
@@ -77,7 +90,7 @@ def _annotations(cls: type) -> list[tuple[type, dict[str, Any]]]:
     ]
 
 
-def _parts(value: Any, module: str, seen: dict[int, Any]) -> Iterator[str]:
+def _parts(value: Any, modules: set[str], seen: dict[int, Any]) -> Iterator[str]:
     """Yield text that describes a value in the same way in every process, with no addresses."""
     inner: list[Any] = []
     if value is None or isinstance(value, str | bytes | int | float | np.generic):
@@ -85,28 +98,28 @@ def _parts(value: Any, module: str, seen: dict[int, Any]) -> Iterator[str]:
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, set | frozenset):
-        yield from sorted("".join(_parts(item, module, dict(seen))) for item in value)
+        yield from sorted("".join(_parts(item, modules, dict(seen))) for item in value)
     elif isinstance(value, list | tuple | dict):
         inner = [*value, *value.values()] if isinstance(value, dict) else list(value)
     elif isinstance(value, CodeType):
         inner = [value.co_code, value.co_names, value.co_consts]
     elif isinstance(value, staticmethod | classmethod | property):
         inner = [value.fget if isinstance(value, property) else value.__func__]
-    elif isinstance(value, FunctionType) and value.__module__ == module:
+    elif isinstance(value, FunctionType) and value.__module__ in modules:
         used = [value.__globals__.get(name) for name in _names(value.__code__)]
         enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
         inner = [value.__code__, value.__defaults__, value.__kwdefaults__, *used, *enclosed]
-    elif isinstance(value, type) and (not seen or value.__module__ == module):
+    elif isinstance(value, type) and (not seen or value.__module__ in modules):
         # Python and pickling add dunder attributes of their own, so only methods count there.
         members = sorted(vars(value).items(), key=lambda member: member[0])
         kept = [(n, v) for n, v in members if not n.startswith("__") or isinstance(v, FunctionType)]
         inner = [part for member in kept for part in member]
-    elif type(value).__module__ == module:
+    elif type(value).__module__ in modules:
         inner = [type(value), getattr(value, "__dict__", None)]
     if inner and id(value) not in seen:
         seen[id(value)] = value
         for item in inner:
-            yield from _parts(item, module, seen)
+            yield from _parts(item, modules, seen)
 
 
 def _names(code: CodeType) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from functools import cached_property
 from os import PathLike
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import orjson
@@ -149,7 +149,7 @@ def _stored_recipe(folder: Path, classes: Iterable[type]) -> Recipe:
     if not (isinstance(digests, dict) and SCENARIO in digests):
         raise InputError(f"{folder / MANIFEST}: this file is damaged")
     for name, digest in digests.items():
-        if name not in (SCENARIO, f"{FOLDER}/{PurePosixPath(name).name}"):
+        if name != SCENARIO and (not name.startswith(f"{FOLDER}/") or ".." in Path(name).parts):
             raise InputError(f"{folder / MANIFEST}: files: {name} is not in the sweep's folder")
         files[name] = read_bytes(folder / name)
         if _digest(files[name]) != digest:

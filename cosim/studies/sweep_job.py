@@ -40,8 +40,7 @@ class Jobs:
 
     def __call__(self, row: int) -> bytes:
         recipe, settings = self._recipe, self._plan.settings(row)
-        named = self._named + repr(settings)
-        files = {n: data for n, data in recipe.attachments.files.items() if repr(n)[1:-1] in named}
+        files = recipe.attachments.named_in(self._named + repr(settings))
         job = Job(recipe.name, recipe.tree, settings, files, self._classes, self._plan.generators)
         return pickle.dumps((__version__, vars(job)))
 

@@ -38,6 +38,11 @@ class Worker:
             start_new_session=True,
         )
 
+    @property
+    def alive(self) -> bool:
+        """Whether the process is still there."""
+        return self._process.poll() is None
+
     def ask(self, job: bytes) -> Any:
         """Return the answer to a job, or None if the process dies first."""
         inbox, outbox = self._process.stdin, self._process.stdout
@@ -66,11 +71,12 @@ class Processes:
         self._all = set(self._idle)
 
     def perform(self, job: bytes) -> dict[str, Any] | None:
-        """Return a job's figures, or None if it outlasts no process in several attempts."""
+        """Return a job's figures, or None if its process dies in each of several attempts."""
         for _ in range(ATTEMPTS):
             with self._lock:
                 if self._closed:
                     return None
+                self._idle = [worker for worker in self._idle if worker.alive]
                 self._all.add(worker := self._idle.pop() if self._idle else Worker())
             answer: dict[str, Any] | InputError | None = worker.ask(job)
             with self._lock:

@@ -1,0 +1,92 @@
+"""Tournaments, against closed forms and against SciPy's paired t interval."""
+
+import csv
+import json
+
+import pytest
+from scipy import stats
+
+import swingbid
+from swingbid.studies.sweep_folder import open_sweep
+
+SHORT = {"duration": "1 s", "events": [], "links.loss": 0.3}
+AGENTS = """
+from swingbid.agents import GeneratorAgent
+
+class Cautious(GeneratorAgent):
+    share: float = 0.1
+
+    def bid(self, setpoint):
+        return (1 + self.share) * self.cost.marginal(setpoint.mw)
+
+class Broken(GeneratorAgent):
+    def bid(self, setpoint):
+        return float("nan")
+"""
+
+
+def test_a_users_markup_gains_the_closed_form_and_a_broken_strategy_has_no_result(cli, tmp_path):
+    (tmp_path / "agents.py").write_text(AGENTS)
+    names = ["agents.py:Cautious(share=0.2)", "gradient", "agents.py:Broken"]
+    command = ["tournament", "paper", "--seat", "G1", "--seeds", 1, "--workers", 1, "--out", "t"]
+    command += [f"--strategy={name}" for name in names]
+    result = cli(*command, "--json")
+    assert result.exit_code == 1
+    markup, same, broken = standings = json.loads(result.stdout)["standings"]
+    assert [standing["strategy"] for standing in standings] == names
+    assert markup["final_profit_gain_per_h"] == pytest.approx(3957 - 3507, abs=1)
+    assert markup["extra_cost_per_h"] > 0 and markup["profit_gain_per_h_low"] is None
+    assert (same["profit_gain_per_h"], same["extra_cost_per_h"], same["wins"]) == (0, 0, 0)
+    assert (broken["profit_gain_per_h"], broken["seeds"], broken["left_out"]) == (None, 0, 1)
+    with (tmp_path / "t/standings.csv").open() as file:
+        assert float(next(csv.DictReader(file))["profit_gain_per_h"]) == markup["profit_gain_per_h"]
+    assert (tmp_path / "t/figure.png").exists()
+    assert f"{markup['profit_gain_per_h']:,.2f}" in cli(*command).stdout
+
+
+def test_gains_are_paired_by_seed_in_every_seat(tmp_path):
+    study = swingbid.load("paper", SHORT)
+    strategies = [("markup", {"share": 0.05}), "marginal-cost"]
+    done = swingbid.tournament(study, strategies, tmp_path / "t", seeds=3, workers=1)
+    assert [(s["seat"], s["strategy"]) for s in done.standings] == [
+        (seat, strategy)
+        for seat in ("G1", "G2", "G3", "G6", "G8")
+        for strategy in ("markup(share=0.05)", "marginal-cost")
+    ]
+
+    def alone(settings):
+        runs = [swingbid.run(swingbid.load(study, settings | {"seed": s})) for s in (1, 2, 3)]
+        return {
+            "profit_gain_per_h": [3600 * run.summary["generators"]["G2"]["profit"] for run in runs],
+            "extra_cost_per_h": [3600 * run.summary["totals"]["cost"] for run in runs],
+            "extra_frequency_rms_hz": [run.summary["frequency"]["rms_hz"] for run in runs],
+        }
+
+    old, new = (
+        alone({}),
+        alone({"generators.G2": {"strategy": "markup", "params": {"share": 0.05}}}),
+    )
+    for name in old:
+        low, high = stats.ttest_rel(new[name], old[name]).confidence_interval(0.95)
+        found = [done.standings[2][name + end] for end in ("_low", "", "_high")]
+        assert found == pytest.approx([low, (low + high) / 2, high]) and low < high
+    bars = open_sweep(tmp_path / "t").plot().axes[0].containers[0]
+    assert list(bars.datavalues) == [s["profit_gain_per_h"] for s in done.standings[::2]]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--strategy", "markup", "--strategy", "markupp"], "did you mean markup?"),
+        (["--strategy", "markup(shar=0.2)"], "did you mean share?"),
+        (["--strategy", "markup(0.2)"], "write params as TOML"),
+        (["--strategy", "markup", "--strategy", "markup()"], "given 2 times"),
+        (["--strategy", "markup", "--seat", "G4"], "there is no generator G4"),
+        (["--strategy", "markup", "--seeds", "0"], "at least 1"),
+        (["--strategy", "markup", "--seeds", "999999"], "past the limit"),
+    ],
+)
+def test_a_bad_tournament_is_refused_before_anything_is_written(cli, tmp_path, options, message):
+    result = cli("tournament", "paper", *options)
+    assert result.exit_code == 2 and message in result.stderr
+    assert not list(tmp_path.iterdir())
