@@ -45,12 +45,14 @@ class Tuning:
         # Frequency is restored well behind everything else that responds to it.
         self.restoration_s = max(8 * self.lag_s, 4 * inertial_s, 2 * max(governors, default=0.0))
 
-    def strategy(self, cls: type, generator: int) -> dict[str, Any]:
-        """Return the derived parameters of a strategy class in one generator's seat."""
+    def strategy(self, cls: type, generator: int, mechanism: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the derived parameters of a strategy in one seat, under a mechanism's own."""
         if not issubclass(cls, Gradient):
             return {}
         gains = {"tau_b": self.market.period_s / (2 * float(self.curvature[generator]))}
-        return gains | ({"kink_lag": 6 * self.lag_s} if self.kinked[generator] else {})
+        if self.kinked[generator]:  # the anchor must be slower than the ISO's answer to a bid
+            gains["kink_lag"] = 6 * self.lag_s + 2 * mechanism.get("dispatch_interval", 0.0)
+        return gains
 
     def mechanism(self, cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return the derived parameters of a mechanism class, in keeping with those ``given``."""

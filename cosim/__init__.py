@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from swingbid.studies.margin import margin as margin
     from swingbid.studies.strategy_check import check_strategy as check_strategy
     from swingbid.studies.sweep import sweep as sweep
+    from swingbid.studies.sweep_folder import Sweep as Sweep
+    from swingbid.studies.sweep_folder import open_sweep as open_sweep
     from swingbid.studies.tournament import tournament as tournament
 
 _HOMES = {
@@ -56,11 +58,15 @@ _HOMES = {
     "messages": "records.rounds",
     "diff": "studies.diff",
     "report": "reports.report",
+    "open_sweep": "studies.sweep_folder",
+    "Sweep": "studies.sweep_folder",
 }
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("agents", "rl"):
+        return import_module(f"swingbid.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'swingbid' has no attribute {name!r}")
     return getattr(import_module(f"swingbid.{_HOMES[name]}"), name)

@@ -82,9 +82,11 @@ def dispatch(
 ) -> None:
     """Solve the central DC optimum at the start of a scenario, with its prices."""
     with shell.command(as_json) as emit:
+        from swingbid.config.resolve import load_as
         from swingbid.studies.dispatch import dispatch
 
-        emit(best := dispatch(shell.load_scenario(scenario, set_), at))
+        loaded = load_as(scenario, shell.settings(set_), "--set", to_run=False)
+        emit(best := dispatch(loaded, at))
         if as_json:
             return
         units, prices = best["generators"], best["bus_prices"].values()

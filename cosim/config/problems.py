@@ -83,7 +83,7 @@ def explain(error: Any, tree: Any, tables: dict[int, list[str]]) -> tuple[Key, s
     key: Key = ()
     for place, part in enumerate(error["loc"], 1):  # leave out the tags of unions
         inner = find(tree, key)
-        tag = isinstance(inner, dict) and place < len(error["loc"]) and inner.get("kind") == part
+        tag = place == 3 and key[:1] == ("events",) and find(inner, ("kind",)) == part
         if (kind == "missing" and place == len(error["loc"])) or (
             not tag and find(inner, (part,)) is not MISSING
         ):

@@ -23,7 +23,7 @@ from swingbid.config.problems import Problems
 from swingbid.config.roles import Casting, cast
 from swingbid.config.scenario import Recipe, Scenario
 from swingbid.config.schema import Document
-from swingbid.config.start import all_costs, build_market, check_power_flow, find_start
+from swingbid.config.start import all_costs, build_market, check_dynamics, find_start
 from swingbid.config.system import System, build_grid, build_system
 from swingbid.config.timeline import TimelineBuilder
 from swingbid.errors import InputError
@@ -40,8 +40,11 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     return load_as(source, overrides or {}, "overrides")
 
 
-def load_as(source: Source, overrides: Mapping[str, Any], by: str) -> Scenario:
-    """Do as ``load``, with messages that say the overrides were given ``by`` that."""
+def load_as(source: Source, overrides: Mapping[str, Any], by: str, to_run: bool = True) -> Scenario:
+    """Do as ``load``, with messages that say the overrides were given ``by`` that.
+
+    A scenario that is not ``to_run`` needs only a DC dispatch: no inertia, and no power flow.
+    """
     if isinstance(source, Scenario):
         return source.recipe.load(overrides, by) if overrides else source
     if isinstance(source, Mapping):
@@ -52,7 +55,7 @@ def load_as(source: Source, overrides: Mapping[str, Any], by: str) -> Scenario:
         text = fspath(source)
         name = PurePath(text.removeprefix("pglib:")).stem or "scenario"
         layers = read_layers(text, Path())
-    return resolve(name, [*layers, overrides_layer(overrides, by, Path())], Attachments())
+    return resolve(name, [*layers, overrides_layer(overrides, by, Path())], Attachments(), to_run)
 
 
 def strategy_class(strategy: str | type) -> type[GeneratorAgent]:
@@ -64,13 +67,15 @@ def strategy_class(strategy: str | type) -> type[GeneratorAgent]:
     return Classes(attached).find(tree["generators"]["default"]["strategy"], GeneratorAgent)
 
 
-def resolve(name: str, layers: Sequence[Layer], known: Attachments) -> Scenario:
+def resolve(
+    name: str, layers: Sequence[Layer], known: Attachments, to_run: bool = True
+) -> Scenario:
     """Merge, check and complete the layers."""
     tree, problems = merge(layers), Problems(layers)
     if "extends" in tree:
         problems.reject(("extends",), "this can be set only in a file")
     attached = attach(tree, known, problems)
-    scenario = _resolve_one(Recipe(name, plain(tree), attached), tree, problems)
+    scenario = _resolve_one(Recipe(name, plain(tree), attached), tree, problems, to_run)
 
     stages: list[tuple[int, Scenario]] = []
     previous = scenario
@@ -114,7 +119,7 @@ def _stage(
     return after, stored_form(after, layer)
 
 
-def _resolve_one(recipe: Recipe, tree: Tree, problems: Problems) -> Scenario:
+def _resolve_one(recipe: Recipe, tree: Tree, problems: Problems, to_run: bool) -> Scenario:
     """Build a scenario without its what-ifs, completing ``tree`` on the way."""
     attached, classes = recipe.attachments, Classes(recipe.attachments)
     notes = [note for layer in problems.layers for note in layer.notes]
@@ -133,7 +138,8 @@ def _resolve_one(recipe: Recipe, tree: Tree, problems: Problems) -> Scenario:
     costs = all_costs(system, timeline)
     market = build_market(document, grid, costs, start, problems)
     problems.check()
-    check_power_flow(grid, start, problems)
+    if to_run:
+        check_dynamics(grid, start, problems)
     start = replace(start, bids=np.clip(start.bids, market.price_floor, market.price_cap))
     tree["iso"] |= {"price_cap": market.price_cap, "price_floor": market.price_floor}
 
@@ -198,7 +204,7 @@ def _tune(
     tree["iso"]["params"] = tree["iso"].get("params", {}) | added
     derived, strategies = [name for name in added if name in gains], []
     for place, (name, seat) in enumerate(zip(tuning.market.names, seats, strict=True)):
-        gains = tuning.strategy(seat.cls, place)
+        gains = tuning.strategy(seat.cls, place, mechanism.params)
         strategy, added = seat.complete(gains, problems)
         strategies.append(strategy)
         derived += [gain for gain in added if gain in gains]

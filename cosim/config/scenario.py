@@ -95,10 +95,7 @@ class Scenario:
 
     def stored_files(self) -> dict[str, bytes]:
         """Return the files that ``to_toml`` names, by their paths."""
-        text = repr(self.resolved)
-        return {
-            n: data for n, data in self.recipe.attachments.files.items() if repr(n)[1:-1] in text
-        }
+        return self.recipe.attachments.named_in(repr(self.resolved))
 
     def instant(self, at: str) -> int:
         """Return a time within the run, given as text such as "20 s", in ns."""

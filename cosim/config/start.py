@@ -65,9 +65,14 @@ def find_start(
     return Start(loads_mw, outputs_mw, bids, best.price + shift, bus_prices)
 
 
-def check_power_flow(grid: Grid, start: Start, problems: Problems) -> None:
-    """Note a problem if no angles carry the starting outputs to the loads."""
+def check_dynamics(grid: Grid, start: Start, problems: Problems) -> None:
+    """Note a problem if the grid has no frequency, or no angles carry the outputs to the loads."""
     network = grid.network
+    if not grid.weights(np.ones(len(grid.plants), dtype=bool)).any():
+        cause = "nothing has inertia or damping; give the buses m_pu and a_pu, or the generators"
+        return problems.add(
+            ("grid",), f"{cause} a machine, as in generators.default.machine = true"
+        )
     try:
         grid.starting_angles(start.outputs_mw, start.loads_mw)
     except PowerFlowError as error:
@@ -77,7 +82,8 @@ def check_power_flow(grid: Grid, start: Start, problems: Problems) -> None:
             a, b = (network.bus_ids[end[error.line]] for end in (network.from_bus, network.to_bus))
             place = f"line {network.line_ids[error.line]}, from bus {a} to bus {b}"
         cause = "the network cannot carry the load at the start; the power flow has no solution"
-        problems.add(("grid",), f"{cause}. Most strained is {place}: {error}")
+        way = "Lower the load or that reactance, or give the line a limit"
+        problems.add(("grid",), f"{cause}. Most strained is {place}: {error}. {way}")
 
 
 def all_costs(system: System, timeline: Timeline) -> dict[str, list[Cost]]:

@@ -108,10 +108,7 @@ def build_grid(system: System, outputs_mw: Vector, problems: Problems, notes: li
             "the starting output and an equal share of the load (machine.rating_mva)."
         )
     inertia, damping = np.array([(bus.m_pu, bus.a_pu) for bus in table.buses]).T
-    if not (inertia.any() or damping.any() or any(plant.machine for plant in plants)):
-        cause = "nothing has inertia or damping; give the buses m_pu and a_pu, or the generators"
-        problems.add(("grid",), f"{cause} a machine, as in generators.default.machine = true")
-    elif table.load_damping_pu and not any(plant.machine for plant in plants):
+    if table.load_damping_pu and not any(plant.machine for plant in plants):
         problems.add(("grid", "load_damping_pu"), "this acts at machines, and there are none")
     load_damping_mw = (table.load_damping_pu or 0.0) * float(np.maximum(system.loads_mw, 0).sum())
     return Grid(system.network, table.nominal_hz, inertia, damping, tuple(plants), load_damping_mw)
@@ -220,6 +217,11 @@ def _network(table: GridTable, positions: dict[int, int], problems: Problems) ->
             f"the network is disconnected, in {len(parts)} islands: no line in service joins bus "
             f"{some(parts[1])} to bus {parts[0][0]}; connect them, or keep one island",
         )
+    elif (gamma < 0).any() and not problems.rejected(("grid",)):
+        try:
+            network.grounded()
+        except RuntimeError:
+            problems.add(place, "reactances of opposite signs cancel, so the flows are undefined")
     return network
 
 

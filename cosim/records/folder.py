@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
+import weakref
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -86,6 +88,27 @@ def existing_run(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
+def lock(folder: Path, what: str) -> Callable[[], None]:
+    """Keep other writers out of a folder, until the returned function is called or we die.
+
+    Where the system has no such locks, as on Windows and some network drives, it does nothing.
+    """
+    if sys.platform == "win32":
+        return lambda: None
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(handle)
+        way = "wait for it, or choose another folder"
+        raise InputError(f"{folder}: another {what} is writing here; {way}") from None
+    except OSError:
+        pass
+    return lambda: os.close(handle)
+
+
 class NewRun:
     """A folder claimed for a run. ``path`` is where the run is written.
 
@@ -96,8 +119,12 @@ class NewRun:
         self.target = self.path = target
         with writing(target):
             target.mkdir(parents=True, exist_ok=True)
-            if any(target.iterdir()):
+            if occupied := any(target.iterdir()):
                 self._refuse_unless_replaceable(force)
+            self._unlock = weakref.finalize(self, lock(target, "run"))
+            if occupied:
+                for abandoned in target.glob(".new-*"):
+                    shutil.rmtree(abandoned)
                 self.path = Path(tempfile.mkdtemp(prefix=".new-", dir=target))
             try:
                 claim = (self.path / SCENARIO).open("xb")
@@ -106,7 +133,7 @@ class NewRun:
             with claim:
                 claim.write((MARK + scenario).encode())
             for name, data in files.items():
-                (self.path / name).parent.mkdir(exist_ok=True)
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 (self.path / name).write_bytes(data)
 
     def commit(self) -> None:
@@ -118,12 +145,13 @@ class NewRun:
             for entry in list(self.path.iterdir()):
                 entry.rename(self.target / entry.name)
             shutil.rmtree(old)
-            self.discard()
+        self.discard()
 
     def discard(self) -> None:
-        """Give up a replacement, and leave the old run as it was."""
+        """Let go of the folder. A replacement that was not committed is dropped."""
         if self.path != self.target:
             shutil.rmtree(self.path, ignore_errors=True)
+        self._unlock()
 
     def _refuse_unless_replaceable(self, force: bool) -> None:
         if not is_run(self.target):

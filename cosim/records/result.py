@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+    from swingbid.config.scenario import Scenario
+
 
 class StoredSeries(Mapping[str, Vector]):
     """The columns of ``series.parquet``, each read when it is asked for."""
@@ -67,7 +69,7 @@ class Result:
     """A run's ``summary``, its ``series`` as NumPy arrays by column name, and its ``settings``.
 
     ``result["price"]`` is short for ``result.series["price"]``. ``folder`` is None for a run that
-    was not written to disk.
+    was not written to disk, and ``scenario`` is None for one that was opened from there.
     """
 
     def __init__(
@@ -76,8 +78,9 @@ class Result:
         summary: dict[str, Any] | None = None,
         series: Mapping[str, Vector] | None = None,
         settings: dict[str, Any] | None = None,
+        scenario: "Scenario | None" = None,
     ) -> None:
-        self.folder = folder
+        self.folder, self.scenario = folder, scenario
         known = {"summary": summary, "series": series, "settings": settings}
         vars(self).update({name: value for name, value in known.items() if value is not None})
 

@@ -104,17 +104,19 @@ class Simulation:
         return self._result
 
     def _close(self) -> Result:
-        engine, folder = self._engine, self._folder
-        summary = summarise(self.scenario, engine, self._ledger, self._yardstick.exact)
+        scenario, engine, folder = self.scenario, self._engine, self._folder
+        summary = summarise(
+            scenario, engine, self._ledger, self._yardstick.exact, self._yardstick.best
+        )
         if self._log and engine.ending:
             self._log.end(summary["status"], engine.ending, engine.events)
         self._files.close()
         if folder is None:
             assert isinstance(self._series, InMemory)
-            return Result(None, summary, self._series.arrays(), self.scenario.resolved)
+            return Result(None, summary, self._series.arrays(), scenario.resolved, scenario)
         write_whole(folder.path / SUMMARY, as_json(summary))
         folder.commit()
-        return Result(folder.target.absolute(), summary, None, self.scenario.resolved)
+        return Result(folder.target.absolute(), summary, None, scenario.resolved, scenario)
 
     def _take(self, block: Block) -> None:
         with np.errstate(over="ignore", invalid="ignore"):  # a run may blow up

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from swingbid.agents.optimum import Infeasible
-from swingbid.config.resolve import Source, load
+from swingbid.config.resolve import Source, load_as
 from swingbid.errors import InputError
 from swingbid.physics.network import DcFlow
 
@@ -15,7 +15,7 @@ def dispatch(scenario: Source, at: str | None = None) -> dict[str, Any]:
 
     With ``at``, a time such as "20 s", it is that after the events up to then.
     """
-    scenario = load(scenario)
+    scenario = load_as(scenario, {}, "overrides", to_run=False)
     conditions = scenario.conditions(-1 if at is None else scenario.instant(at))
     try:
         best = conditions.optimum()
