@@ -2,6 +2,9 @@
 
 The solver restarts at each event, and gives the state every 10 ms, as swingbid does. It has the
 analytic Jacobian, as SciPy's manual recommends. The state is δ, ω, b, P and λ.
+
+The projection that keeps P from going below zero is written as P' ≥ −P / 0.1 ms. As a jump in the
+right-hand side, it makes LSODA chatter without end at some tolerances.
 """
 
 from itertools import pairwise
@@ -15,6 +18,7 @@ _N, _G = len(paper.M), len(paper.NAMES)
 _EDGES = np.cumsum([0, _N, _N, _G, _G]).tolist()
 DELTA, OMEGA, BIDS, OUTPUTS = (slice(*pair) for pair in pairwise(_EDGES))
 PRICE = _EDGES[-1]
+_STOP_S = 1e-4
 
 
 def _pull(x, shortfall):
@@ -25,14 +29,12 @@ def _rates(_, x, loads, q, c):
     """The paper's system. Bids stay far above zero, so only P needs its projection."""
     omega, outputs = x[OMEGA], x[OUTPUTS]
     shortfall = loads.sum() - outputs.sum()
-    pull = _pull(x, shortfall)
-    pull[(outputs <= 0) & (pull < 0)] = 0.0
     return np.concatenate(
         [
             omega,
             paper.acceleration(x[DELTA], omega, paper.injections(outputs, loads)),
-            (np.maximum(outputs, 0.0) - paper.supply(x[BIDS], q, c)) / paper.TAU_B,
-            pull / paper.TAU_G,
+            (outputs - paper.supply(x[BIDS], q, c)) / paper.TAU_B,
+            np.maximum(_pull(x, shortfall) / paper.TAU_G, -outputs / _STOP_S),
             [shortfall / paper.TAU_LAMBDA],
         ]
     )
@@ -43,6 +45,7 @@ def _linear_part():
     matrix[DELTA, OMEGA] = np.eye(_N)
     matrix[OMEGA, OMEGA] = np.diag(-paper.A / paper.M)
     matrix[OMEGA, OUTPUTS] = place / paper.M[:, None]
+    matrix[BIDS, OUTPUTS] = np.eye(_G) / paper.TAU_B
     matrix[OUTPUTS, OMEGA] = -paper.SIGMA2 / paper.TAU_G * place.T
     matrix[OUTPUTS, BIDS] = -np.eye(_G) / paper.TAU_G
     matrix[OUTPUTS, OUTPUTS] = -paper.RHO / paper.TAU_G
@@ -59,8 +62,9 @@ def _jacobian(_, x, loads, q, c):
     laplacian = paper.D_GAMMA * np.cos(x[DELTA] @ paper.D) @ paper.D.T
     matrix[OMEGA, DELTA] = -laplacian / paper.M[:, None]
     matrix[BIDS, BIDS] = np.diag((x[BIDS] > c) / -q / paper.TAU_B)
-    matrix[BIDS, OUTPUTS] = np.diag((outputs > 0) / paper.TAU_B)
-    matrix[OUTPUTS][(outputs <= 0) & (_pull(x, loads.sum() - outputs.sum()) < 0)] = 0.0
+    stopped = _pull(x, loads.sum() - outputs.sum()) / paper.TAU_G < -outputs / _STOP_S
+    matrix[OUTPUTS][stopped] = 0.0
+    matrix[OUTPUTS, OUTPUTS] -= np.diag(stopped / _STOP_S)
     return matrix
 
 
