@@ -73,25 +73,26 @@ def _newton(
 def _line_search(
     wanted: Vector, along: Vector, give: Vector, low: Vector, high: Vector, need: float, room: float
 ) -> float:
-    """Return the length, up to ``room`` and 1, at which the dual stops rising along a step."""
+    """Return the least length, up to ``room``, at which the dual stops rising along a step.
+
+    Its rate of rise falls in straight lines, with a corner wherever some x meets a limit.
+    """
     speed = give * along
 
     def rise(length: float) -> float:
         return need - float(along @ np.minimum(np.maximum(wanted + length * speed, low), high))
 
-    longest = min(room, 1.0)
-    if rise(longest) >= -1e-9 * rise(0.0):
-        return longest
     with np.errstate(divide="ignore", invalid="ignore"):
         corners = np.concatenate([(low - wanted) / speed, (high - wanted) / speed])
-    corners = np.concatenate(
-        [[0.0], np.sort(corners[(corners > 0) & (corners < longest)]), [longest]]
-    )
-    past = bisect_left(
-        corners.tolist(), True, lo=1, hi=len(corners) - 1, key=lambda t: rise(t) <= 0
-    )
-    before, after = corners[past - 1], corners[past]
+    corners = np.sort(corners[(corners > 0) & (corners < room)]).tolist()
+    flat = 1e-9 * rise(0.0)
+    if flat <= 0:  # the rise is lost in rounding, so Newton's own length is the best guide
+        return min(room, 1.0)
+    past = bisect_left(corners, True, key=lambda length: rise(length) <= flat)
+    before = corners[past - 1] if past else 0.0
+    after = corners[past] if past < len(corners) else min(room, 2 * before + 1)
     first, last = rise(before), rise(after)
-    if first <= 0:  # the rise is lost in rounding, so Newton's own length is the best guide
-        return float(after)
-    return float(before + (after - before) * first / (first - min(last, 0.0)))
+    if first <= last:  # it rises for ever, or until a dual meets its bound
+        return room if room < np.inf else after
+    limit = after if past < len(corners) else room
+    return min(before + (after - before) * first / (first - last), limit)
