@@ -22,7 +22,7 @@ class _Trials(GeneratorAgent):
     so silence only stretches it.
     """
 
-    trial: Seconds = 2.0
+    trial: Seconds = 4.0
     least_rounds: Annotated[int, Field(ge=3)] = 20
     max_share: PositiveFloat = 1.0
 

@@ -1,15 +1,21 @@
 """The commands list and new."""
 
 import json
+import shlex
 import textwrap
-from typing import Any
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from swingbid.cli import shell
 from swingbid.cli.shell import JsonOption, say
+from swingbid.errors import InputError
 
 app = typer.Typer()
+
+_STARTERS = {"study.toml": "starter_scenario.txt", "agents.py": "starter_agents.txt"}
 
 
 @app.command("list")
@@ -31,6 +37,36 @@ def list_(as_json: JsonOption = False) -> None:
             say()
         say("A derived parameter is worked out from the grid, unless you give it.")
         say('Name a class of your own as "file.py:Class"; `swingbid new` writes one.')
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(help="Where to write; made if need be.")] = Path(),
+    as_json: JsonOption = False,
+) -> None:
+    """Write a starter scenario, study.toml, and its strategy, agents.py. Never overwrites."""
+    with shell.command(as_json) as emit:
+        scenario, strategy = _write_starters(folder)
+        emit({"scenario": str(scenario), "strategy": str(strategy)})
+        if not as_json:
+            say(f"Wrote {scenario} and {strategy}. Next:\n")
+            say(f"  swingbid run {shlex.quote(str(scenario))}")
+
+
+def _write_starters(folder: Path) -> list[Path]:
+    from swingbid.records.folder import writing
+
+    paths = [folder / name for name in _STARTERS]
+    with writing(folder):
+        for taken in [path for path in paths if path.exists() or path.is_symlink()]:
+            raise InputError(
+                f"{taken}: this is already here; give another folder: swingbid new DIR"
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in paths:
+            with path.open("xb") as file:
+                file.write((files("swingbid.cli") / _STARTERS[path.name]).read_bytes())
+    return paths
 
 
 def _parameter(name: str, facts: dict[str, Any]) -> str:

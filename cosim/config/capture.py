@@ -49,7 +49,9 @@ def _installed(module: ModuleType | None) -> bool:
     top = getattr(module, "__name__", "").partition(".")[0]
     folders = Path(getattr(module, "__file__", None) or "").parts
     ours = top == "swingbid" or top in sys.stdlib_module_names
-    return top != "__main__" and (ours or not {"site-packages", "dist-packages"}.isdisjoint(folders))
+    return top != "__main__" and (
+        ours or not {"site-packages", "dist-packages"}.isdisjoint(folders)
+    )
 
 
 class _Extract:
@@ -133,7 +135,10 @@ class _Extract:
                 target = line.targets[0] if isinstance(line, ast.Assign) else line.target
                 text = values.pop(ast.unparse(target), None)
                 if text is not None and text != ast.unparse(line.value):
-                    line.value, changed = ast.parse(self._with_imports(text), mode="eval").body, True
+                    line.value, changed = (
+                        ast.parse(self._with_imports(text), mode="eval").body,
+                        True,
+                    )
         text = ast.unparse(node) if changed else definition.text
         later = [f"{cls.__name__}.{name} = {self._with_imports(v)}" for name, v in values.items()]
         return "\n".join([text, *later])

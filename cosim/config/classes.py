@@ -4,7 +4,7 @@ import importlib
 import inspect
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from importlib.metadata import entry_points
 from pathlib import PurePosixPath
 from typing import Annotated, Any, ClassVar, Generic, TypeVar, get_origin, get_type_hints
@@ -98,6 +98,11 @@ class Classes:
             raise InputError(f"{reference} is not a subclass of {base.__name__}")
         if missing := sorted(getattr(cls, "__abstractmethods__", ())):
             raise InputError(f"{cls.__name__} must define the method {missing[0]}")
+        if wanted := _arguments(cls):
+            raise InputError(
+                f"{cls.__name__}.__init__ must take only self; declare {wanted[0]} as an annotated "
+                f"attribute, as in `{wanted[0]}: float = 1.0`, and params will set it"
+            )
         return cls
 
     def parameters(self, cls: type) -> dict[str, tuple[Any, Any]]:
@@ -160,6 +165,15 @@ class Classes:
             hint = choices(name, [n for n in own if n != base.__name__])
             raise InputError(f"{PurePosixPath(where).name} has no class {name} ({hint})")
         return getattr(module, name)
+
+
+def _arguments(cls: Any) -> list[str]:
+    """Return the arguments that a class's ``__init__`` cannot do without."""
+    if is_dataclass(cls) or not inspect.isfunction(cls.__init__):
+        return []
+    taken = list(inspect.signature(cls.__init__).parameters.values())[1:]
+    variable = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    return [own.name for own in taken if own.default is REQUIRED and own.kind not in variable]
 
 
 def _depth(found: tuple[Key, str, bool]) -> int:

@@ -123,12 +123,17 @@ class Modules:
         fromlist: Sequence[str] | None = (),
         level: int = 0,
     ) -> ModuleType:
-        """Stand in for ``__import__``."""
-        name = resolve_name("." * level + name, package)
-        if not (stored := self._find(root, name)):
-            return builtins.__import__(name, globals, locals, fromlist or ())
-        module = self.run(stored)
-        for item in fromlist or ():
-            if not hasattr(module, item) and (inner := self._find(root, f"{name}.{item}")):
-                setattr(module, item, self.run(inner))
-        return module if fromlist else self.run(self._find(root, name.split(".")[0]) or stored)
+        """Stand in for ``__import__`` and, like it, stay out of tracebacks."""
+        try:
+            name = resolve_name("." * level + name, package)
+            if not (stored := self._find(root, name)):
+                return builtins.__import__(name, globals, locals, fromlist or ())
+            module = self.run(stored)
+            for item in fromlist or ():
+                if not hasattr(module, item) and (inner := self._find(root, f"{name}.{item}")):
+                    setattr(module, item, self.run(inner))
+            return module if fromlist else self.run(self._find(root, name.split(".")[0]) or stored)
+        except Exception as error:
+            while (top := error.__traceback__) and top.tb_frame.f_code.co_filename == __file__:
+                error.__traceback__ = top.tb_next
+            raise

@@ -1,0 +1,171 @@
+"""A PettingZoo environment for several generators, and a Gymnasium one for a single generator."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from swingbid.config.resolve import Source, load
+from swingbid.errors import InputError, choices
+from swingbid.physics import Vector
+from swingbid.records.result import Result
+from swingbid.rl.episode import OBSERVATION, Episode, with_players
+
+Action: TypeAlias = Literal["bid", "markup"]
+Info: TypeAlias = dict[str, Any]
+Observed: TypeAlias = dict[str, Vector]
+
+
+class ParallelMarket(ParallelEnv):  # type: ignore[misc]
+    """See ``parallel_env``."""
+
+    metadata: ClassVar[Info] = {"name": "swingbid_v0", "render_modes": []}
+    render_mode = None
+
+    def __init__(
+        self, scenario: Source, generators: Sequence[str] | None, every: int, action: Action
+    ) -> None:
+        self._source = source = load(scenario)
+        market = source.market
+        players = market.names if generators is None else generators
+        self.possible_agents = list(
+            dict.fromkeys([players] if isinstance(players, str) else players)
+        )
+        _check(source.name, self.possible_agents, market.names, every, action)
+        if source.changes:
+            raise InputError(f"{source.name}: changes: a what-if cannot be played; use its parent")
+        self.agents: list[str] = []
+        self._every, self._action, self._next_seed = int(every), action, source.document.seed
+        self._episode: Episode | None = None
+        low, high = (market.price_floor, market.price_cap) if action == "bid" else (0.0, 1.0)
+        self.action_spaces = {
+            name: Box(low, high, (1,), np.float64) for name in self.possible_agents
+        }
+        self.observation_spaces = {
+            name: Box(-np.inf, np.inf, (len(OBSERVATION),), np.float64)
+            for name in self.possible_agents
+        }
+
+    def action_space(self, agent: str) -> Box:
+        """Return the range of a bid in $/MWh, or of a markup."""
+        return self.action_spaces[agent]
+
+    def observation_space(self, agent: str) -> Box:
+        """Return the space of the entries in ``OBSERVATION``."""
+        return self.observation_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Info | None = None
+    ) -> tuple[Observed, dict[str, Info]]:
+        """Start an episode. With no seed, the first has the scenario's, and each other the next."""
+        seed = self._next_seed if seed is None else int(seed)
+        if self._episode and self._episode.scenario.document.seed == seed:
+            scenario = self._episode.scenario
+        else:
+            scenario = with_players(self._source, self.possible_agents, self._action, seed)
+        self._episode = Episode(scenario, self.possible_agents, self._every)
+        self.agents, self._next_seed = list(self.possible_agents), seed + 1
+        return self._observe(self._episode)
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[Observed, dict[str, float], dict[str, bool], dict[str, bool], dict[str, Info]]:
+        """Apply the actions of the generators that are due, and run until some are due again."""
+        if not (self.agents and (episode := self._episode)):
+            raise InputError("no episode is under way; call reset() first")
+        episode.act({n: _number(n, actions.get(n)) for n in self.agents if episode.is_due(n)})
+        observations, infos = self._observe(episode)
+        rewards = {name: episode.reward(name) for name in self.agents}
+        out = {name: episode.is_out(name) for name in self.agents}
+        ended = {name: episode.over and not out[name] for name in self.agents}
+        self.agents = [name for name in self.agents if not (out[name] or ended[name])]
+        return observations, rewards, out, ended, infos
+
+    def result(self, out: str | PathLike[str] | None = None, *, force: bool = False) -> Result:
+        """Return the episode as a run. With ``out`` it is written there, to replay like any run."""
+        if self._episode is None:
+            raise InputError("there is no episode yet; call reset() first")
+        return self._episode.result(out, force)
+
+    def _observe(self, episode: Episode) -> tuple[Observed, dict[str, Info]]:
+        seen = {name: episode.observe(name) for name in self.agents}
+        return {n: pair[0] for n, pair in seen.items()}, {n: pair[1] for n, pair in seen.items()}
+
+
+class SingleMarket(gymnasium.Env[Vector, Vector]):
+    """See ``gym_env``."""
+
+    def __init__(self, market: ParallelMarket) -> None:
+        self._market, (self._name,) = market, market.possible_agents
+        self.action_space = market.action_space(self._name)
+        self.observation_space = market.observation_space(self._name)
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Vector, Info]:
+        """Start an episode. With no seed, the first has the scenario's, and each other the next."""
+        super().reset(seed=seed)
+        observations, infos = self._market.reset(seed)
+        return observations[self._name], infos[self._name]
+
+    def step(self, action: Vector | float) -> tuple[Vector, float, bool, bool, Info]:
+        """Answer the setpoint that was observed, and run until the next one is due."""
+        name = self._name
+        observations, rewards, out, ended, infos = self._market.step({name: action})
+        return observations[name], rewards[name], out[name], ended[name], infos[name]
+
+    def result(self, out: str | PathLike[str] | None = None, *, force: bool = False) -> Result:
+        """Return the episode as a run. With ``out`` it is written there, to replay like any run."""
+        return self._market.result(out, force=force)
+
+
+def parallel_env(
+    scenario: Source,
+    generators: Sequence[str] | None = None,
+    *,
+    every: int = 1,
+    action: Action = "bid",
+) -> ParallelMarket:
+    """Return a PettingZoo environment in which ``generators``, or else all, are played.
+
+    A step ends when a setpoint reaches a player that is due, which each is once in ``every``
+    rounds. Its ``action`` is a bid or a markup over marginal cost, and holds until its next. The
+    action of a player that is not due is ignored. The reward is profit, in $.
+    """
+    return ParallelMarket(scenario, generators, every, action)
+
+
+def gym_env(
+    scenario: Source, generator: str | None = None, *, every: int = 1, action: Action = "bid"
+) -> SingleMarket:
+    """Return a Gymnasium environment like ``parallel_env``, for one generator or else the first."""
+    scenario = load(scenario)
+    name = scenario.market.names[0] if generator is None else generator
+    return SingleMarket(ParallelMarket(scenario, [name], every, action))
+
+
+def _check(
+    place: str, players: list[str], names: Sequence[str], every: object, action: str
+) -> None:
+    if not players:
+        raise InputError("generators: name at least one generator to play")
+    for wrong in [name for name in players if name not in names]:
+        raise InputError(f"{place}: there is no generator {wrong} ({choices(wrong, names)})")
+    if not isinstance(every, Integral) or int(every) < 1:
+        raise InputError(f"every: this must be a whole number of rounds, from 1, not {every!r}")
+    if action not in ("bid", "markup"):
+        raise InputError(f'action: this must be "bid" or "markup", not {action!r}')
+
+
+def _number(name: str, action: Any) -> float:
+    try:
+        value = float(np.asarray(action, dtype=float).item())
+    except (TypeError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{name} is due, and its action must be one finite number, not {action!r}")
+    return value

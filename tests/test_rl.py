@@ -1,0 +1,188 @@
+"""The learning environments, against ordinary runs."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+import swingbid
+from swingbid.agents import Gradient
+from swingbid.rl import OBSERVATION, gym_env, parallel_env
+
+JITTER = {"latency": {"model": "uniform", "low": 0, "high": "35 ms"}, "loss": 0.1}
+EVENTS = [
+    {"at": "0.2 s", "kind": "load", "bus": 3, "mw": 94.2},
+    {"at": "0.6 s", "kind": "cost", "generator": "G2", "cost": {"quadratic": 0.3, "linear": 25}},
+]
+ROUND, DUE = OBSERVATION.index("round"), OBSERVATION.index("due")
+
+
+def short(**overrides):
+    return swingbid.load("paper", {"duration": "1 s", "events": EVENTS, **overrides})
+
+
+def play(env, policy, seed=None):
+    """Play a parallel episode. Return each player's rewards and observations."""
+    observations, infos = env.reset(seed=seed)
+    rewards = {name: [] for name in env.agents}
+    seen = {name: [observations[name]] for name in env.agents}
+    while env.agents:
+        due = [name for name in env.agents if infos[name]["due"]]
+        actions = {name: policy(name, observations[name], infos[name]) for name in due}
+        observations, earned, _, _, infos = env.step(actions)
+        for name, reward in earned.items():
+            rewards[name].append(reward)
+            seen[name].append(observations[name])
+    return rewards, seen
+
+
+def assert_same_series(one, other):
+    assert list(one.series) == list(other.series)
+    for column in one.series:
+        np.testing.assert_array_equal(one[column], other[column], err_msg=column)
+
+
+@pytest.mark.parametrize("action", ["bid", "markup"])
+def test_the_parallel_environment_passes_pettingzoos_checks(action):
+    parallel_api_test(parallel_env(short(links=JITTER), every=5, action=action), num_cycles=200)
+    parallel_seed_test(lambda: parallel_env(short(links=JITTER), every=20, action=action))
+
+
+@pytest.mark.filterwarnings("ignore:.*(infinity|normalized space|spec)")
+@pytest.mark.parametrize("action", ["bid", "markup"])
+def test_the_single_environment_passes_gymnasiums_check(action):
+    check_env(gym_env(short(links=JITTER), action=action))
+
+
+@pytest.mark.parametrize(
+    "links", [{}, {"latency": "10 ms"}, JITTER, JITTER | {"in_order": True}], ids=str
+)
+def test_an_episode_with_gradients_bids_is_the_ordinary_run(links):
+    scenario, agents = short(links=links, seed=7), {}
+
+    def gradient(name, observation, info):
+        last_bid = observation[OBSERVATION.index("last_bid")]
+        if name not in agents:
+            given = {"last_bid": last_bid, "period_s": 0.01, "base_mva": 100}
+            agents[name] = Gradient.create({"tau_b": 0.00075}, **given)
+        agents[name].cost, agents[name].last_bid = info["cost"], last_bid
+        return agents[name].bid(info["setpoint"])
+
+    env = parallel_env(scenario, ["G1", "G2", "G8"])
+    rewards, _ = play(env, gradient)
+    ordinary = swingbid.run(scenario)
+    assert_same_series(env.result(), ordinary)
+    for name, earned in rewards.items():
+        profit = ordinary.summary["generators"][name]["profit"]
+        assert sum(earned) == pytest.approx(profit, rel=1e-10, abs=1e-12)
+
+
+def test_a_markup_held_for_many_rounds_is_the_markup_strategy():
+    env = gym_env(short(links=JITTER), "G2", every=25, action="markup")
+    (observation, _), steps, over = env.reset(seed=3), [], False
+    while not over:
+        round = observation[ROUND]
+        observation, reward, terminated, over, _ = env.step(np.array([0.1]))
+        assert not terminated
+        steps.append((round // 25, reward))
+    ordinary = swingbid.run(short(links=JITTER, seed=3, **{"generators.G2.strategy": "markup"}))
+    assert_same_series(env.result(), ordinary)
+    assert [block for block, _ in steps] == [0, 1, 2, 3]
+    profit = ordinary.summary["generators"]["G2"]["profit"]
+    assert sum(reward for _, reward in steps) == pytest.approx(profit, rel=1e-10)
+
+
+def test_a_reward_is_the_profit_between_two_steps():
+    env = gym_env(short(events=[]), "G1", every=10, action="markup")
+    env.reset()
+    per_hour = 0.13 * 202.958**2  # at rest, with a bid of marginal cost
+    assert [env.step(0.0)[1] for _ in range(3)] == pytest.approx([per_hour / 36000] * 3, rel=1e-4)
+
+
+def test_a_player_observes_nothing_new_while_its_link_is_down():
+    outage = {"links.setpoint.G2.outages": [{"at": "0.1 s", "until": "0.5 s"}]}
+    _, seen = play(parallel_env(short(**outage), ["G1", "G2"], action="markup"), lambda *_: 0.0)
+    assert [own[ROUND] for own in seen["G1"][:101]] == list(range(101))
+    silent = np.array(seen["G2"][10:50])
+    assert (silent == silent[0]).all()
+    assert (silent[0, ROUND], silent[0, DUE], seen["G2"][50][ROUND]) == (9, 0, 50)
+
+
+def test_a_logged_episode_replays_and_forks(tmp_path):
+    env, rng = parallel_env(short(links=JITTER), ["G1", "G2"], every=3), np.random.default_rng(0)
+    rewards, _ = play(env, lambda *_: rng.uniform(55, 65), seed=4)
+    result = env.result(tmp_path / "episode")
+    assert result.summary["generators"]["G2"]["profit"] == pytest.approx(sum(rewards["G2"]))
+    verified = swingbid.replay(tmp_path / "episode")
+    assert verified.ok and verified.complete
+    fork = swingbid.what_if(tmp_path / "episode", 50, {"generators.G1.strategy": "gradient"})
+    same = fork["G1.bid"] == result["G1.bid"]
+    assert same[:50].all() and not same[60:].any()
+
+
+def test_an_unfinished_episode_is_an_interrupted_run(tmp_path):
+    env = gym_env(short(), every=10)
+    env.reset()
+    env.step(61.0)
+    summary = env.result(tmp_path).summary
+    assert (summary["status"], summary["rounds"]) == ("interrupted", 10)
+    assert swingbid.replay(tmp_path)
+
+
+def test_a_player_that_trips_is_terminated_and_the_others_play_on():
+    env = parallel_env(swingbid.load("generator-trip", {"duration": "10 s"}), action="markup")
+    rewards, _ = play(env, lambda *_: 0.05)
+    assert (len(rewards["G2"]), len(rewards["G1"])) == (5, 10)
+    for name, own in env.result().summary["generators"].items():
+        assert sum(rewards[name]) == pytest.approx(own["profit"], rel=1e-10)
+
+
+def test_an_episode_in_which_no_setpoint_arrives_ends_at_its_first_step():
+    env = gym_env(short(**{"links.setpoint.G1.loss": 1}))
+    assert env.reset()[0][DUE] == 0
+    assert env.step(50.0)[2:4] == (False, True)
+
+
+def test_episodes_without_a_seed_take_one_seed_after_another():
+    env, seeds = gym_env(short(duration="0.1 s", events=[])), []
+    for seed in (None, None, 40, None):
+        env.reset(seed=seed)
+        seeds.append(env.result().settings["seed"])
+    assert seeds == [1, 2, 40, 41]
+
+
+@pytest.mark.parametrize("action", [np.nan, None, "high", [1, 2]])
+def test_a_bad_action_is_refused_and_the_episode_goes_on(action):
+    env = gym_env(short())
+    env.reset()
+    with pytest.raises(swingbid.InputError, match="G1 is due"):
+        env.step(action)
+    assert env.step(60)[0][ROUND] == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"generators": ["G4"]}, "no generator G4"),
+        ({"generators": []}, "at least one"),
+        ({"every": 0}, "whole number"),
+        ({"action": "price"}, '"bid" or "markup"'),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, message):
+    with pytest.raises(swingbid.InputError, match=message):
+        parallel_env("paper", **arguments)
+
+
+def test_a_step_before_reset_is_refused():
+    with pytest.raises(swingbid.InputError, match="reset"):
+        gym_env("paper").step(50.0)
+
+
+def test_a_missing_extra_says_how_to_install_it():
+    code = "import sys; sys.modules['gymnasium'] = None; import swingbid.rl"
+    done = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, text=True)
+    assert 'pip install ".[rl]"' in done.stderr
