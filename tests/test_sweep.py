@@ -1,11 +1,14 @@
 """A sweep's table, folder and figures. The jobs are done in this process, to save time."""
 
 import csv
+import importlib
 import json
 import os
 import shutil
+import sys
 from concurrent.futures import Future
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -132,7 +135,7 @@ def test_a_figure_never_overwrites_the_varied_key_of_the_same_name():
 def test_a_large_grid_has_columns_only_for_the_generators_that_are_named(monkeypatch):
     def kept(**options):
         (row,) = swingbid.sweep("study.toml", {"links.bid.G2.loss": [0]}, **options)
-        return [name.split(".")[1] for name in row if name.endswith(".output_mw")]
+        return sorted({name.split(".")[-2] for name in row if "generators." in name})
 
     assert kept() == ["G1", "G2", "G3", "G6", "G8"]
     monkeypatch.setattr(sweep_job, "MAX_GENERATORS", 4)
@@ -225,6 +228,25 @@ def test_resuming_with_a_changed_class_that_has_no_source_is_refused(jobs):
     assert sweep(0.1) == sweep(0.1) and len(jobs) == 1
     with pytest.raises(swingbid.InputError, match="a class given from Python"):
         sweep(0.2)
+
+
+def test_a_class_from_the_users_module_reaches_a_worker_that_cannot_import_it(monkeypatch):
+    def forget(*_):
+        for name in ("mine", "helper"):
+            sys.modules.pop(name, None)
+            Path(f"{name}.py").unlink(missing_ok=True)
+
+    Path("helper.py").write_text("def up(price): return 1.1 * price")
+    Path("mine.py").write_text(
+        "import helper, swingbid.agents\n"
+        "class Mine(swingbid.agents.GeneratorAgent):\n"
+        "    def bid(self, setpoint): return helper.up(self.cost.marginal(setpoint.mw))"
+    )
+    monkeypatch.syspath_prepend(Path.cwd())
+    vary = {"generators.G1.strategy": [importlib.import_module("mine").Mine, "markup"]}
+    own, built_in = swingbid.sweep("study.toml", vary, progress=forget)
+    assert own["generators.G1.strategy"] == "Mine"
+    assert own["price"] == pytest.approx(built_in["price"])
 
 
 def test_force_replaces_a_sweep_but_no_other_folder(tmp_path):

@@ -51,7 +51,8 @@ def plot_sweep(
     for name in chosen:
         if name not in numeric and "time_s" in types:  # or else no run has figures
             raise InputError(
-                f"plot: there is no column of numbers {name} ({choices(name, numeric)})"
+                f"plot: there is no column of numbers {name} ({choices(name, numeric)}); "
+                "finished runs are kept, so only the figure needs doing again"
             )
     mapped = len(plan.axes) > 1
     chosen = chosen or list(_KNOWN)[: 1 if mapped else 3]

@@ -11,6 +11,7 @@ from swingbid.reports.canvas import literal
 from swingbid.studies.sweep_plan import Axis
 
 _NAMED = 30
+_ROOM = 7  # for so many numbers side by side
 _LONGEST_NAME = 48
 
 
@@ -57,6 +58,8 @@ class Scale:
             long = side == "x" and sum(map(len, self.names[some])) > 40
             slant: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
             axis.set_ticks(self.places[some], self.names[some], **(slant if long else {}))
+        elif _ROOM * np.diff(self.places).min() >= np.ptp(self.places) > 0:
+            axis.set_ticks(self.places, [f"{place:g}" for place in self.places])
         elif self._whole:
             axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         panel.set(**{f"{side}label": literal(self.label), f"{side}lim": self.edges[[0, -1]]})

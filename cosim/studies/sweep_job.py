@@ -32,7 +32,7 @@ class Job:
 
 
 class Jobs:
-    """Makes each row's job, with only the files that it names."""
+    """Makes each row's job, with only the files and classes that it names."""
 
     def __init__(self, plan: Plan, recipe: Recipe) -> None:
         self._plan, self._recipe, self._classes = plan, recipe, pack(recipe.attachments)
@@ -40,8 +40,10 @@ class Jobs:
 
     def __call__(self, row: int) -> bytes:
         recipe, settings = self._recipe, self._plan.settings(row)
-        files = recipe.attachments.named_in(self._named + repr(settings))
-        job = Job(recipe.name, recipe.tree, settings, files, self._classes, self._plan.generators)
+        named = self._named + repr(settings)
+        files = recipe.attachments.named_in(named)
+        classes = {name: data for name, data in self._classes.items() if repr(name) in named}
+        job = Job(recipe.name, recipe.tree, settings, files, classes, self._plan.generators)
         return pickle.dumps((__version__, vars(job)))
 
 
@@ -63,11 +65,11 @@ def perform(message: bytes) -> dict[str, Any]:
     except Exception as error:
         return failed(f"{type(error).__name__}: {error}")
     kept = _kept_generators(job, scenario)
-    summary["generators"] = {n: own for n, own in summary["generators"].items() if n in kept}
     return {
         ".".join(map(str, key)): value
         for key, value in leaves(summary)
         if key[0] not in _NOT_FIGURES and not isinstance(value, list) and value != ""
+        if key[-3:-2] != ("generators",) or key[-2] in kept
     }
 
 

@@ -88,11 +88,19 @@ def cluster(address: str) -> Iterator[Pool]:
             pass
         raise InputError(f"scheduler: {address}: the connection was lost; {again}")
 
-    with client:
+    try:
         if not width():
             logging.getLogger("swingbid").warning("The cluster has no workers yet; waiting.")
         executor = client.get_executor(pure=False)
         yield Pool(lambda job: executor.submit(perform_on_cluster, job), result, width)
+    finally:
+        # Closing a client that has lost its scheduler logs a traceback that tells nothing more.
+        log, hide = logging.getLogger("distributed.client"), logging.Filter("nothing")
+        log.addFilter(hide)
+        try:
+            client.close()
+        finally:
+            log.removeFilter(hide)
 
 
 def perform_on_cluster(job: bytes) -> Answer:
@@ -106,10 +114,15 @@ def perform_on_cluster(job: bytes) -> Answer:
         return processes.perform(job)
     finally:
         claim = threading.Lock()  # whoever takes it first has the process: a job, or the timer
-        timer = threading.Timer(_LINGER_S, lambda: claim.acquire(False) and processes.close())
+        timer = threading.Timer(_LINGER_S, _close_unless_claimed, (processes, claim))
         timer.daemon = True
         timer.start()
         _THREAD.kept = processes, claim
+
+
+def _close_unless_claimed(processes: Processes, claim: "threading.Lock") -> None:
+    if claim.acquire(blocking=False):
+        processes.close()
 
 
 def _compile() -> None:
