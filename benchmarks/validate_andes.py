@@ -73,7 +73,9 @@ def main():
         print(f"after {what}")
         for name, trace in (("swingbid", ours), ("ANDES", theirs)):
             print(f"  {name:<9} nadir {1000 * trace.min():.2f} mHz, end {1000 * trace[-1]:.2f} mHz")
-        gap = 100 * np.abs(ours - theirs).max() / np.abs(theirs).max()
+        gap_hz = np.abs(ours - theirs).max()
+        print(f"  largest difference {1000 * gap_hz:.2g} mHz")
+        gap = 100 * gap_hz / np.abs(theirs).max()
         checks.append(report("  largest difference in frequency, % of its peak", gap, at_most=2))
     return int(not all(checks))
 

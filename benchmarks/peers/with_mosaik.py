@@ -1,7 +1,7 @@
 """`paper` in mosaik: three time-based simulators in this process, and an entity per generator.
 
-Latency is a time-shifted connection, which is how mosaik's manual closes a cycle. Simulators that
-run in process open no socket.
+Latency is a time-shifted connection, which is how mosaik's manual closes a cycle. The cache is off,
+because with it an input shifted by two steps starts as None. Simulators in process need no port.
 """
 
 from typing import ClassVar
@@ -75,11 +75,11 @@ def _by_unit(by_source):
     return [by_source[source] for source in sorted(by_source)]
 
 
-def run(cache=False):
+def run():
     """Simulate with 20 ms on every link, and return the trace."""
     config = {name: {"python": f"{__name__}:{name}"} for name in ("Grid", "Iso", "Generators")}
     quiet, physics = {"skip_greetings": True, "configure_logging": False}, paper.Grid()
-    with mosaik.World(config, time_resolution=paper.PERIOD_S, cache=cache, **quiet) as world:
+    with mosaik.World(config, time_resolution=paper.PERIOD_S, cache=False, **quiet) as world:
 
         def link(source, target, sent, received, at_first):
             shift, data = paper.LATENCY_ROUNDS, {sent: at_first}
