@@ -155,9 +155,10 @@ def against_andes(repeats, scratch):
 
 def droop_only(scenario, outputs_mw):
     """Return a scenario with no market, from these outputs lowered alike to meet the load."""
-    low = np.array([plant.min_mw for plant in scenario.grid.plants])
+    low, high = np.array([(plant.min_mw, plant.max_mw) for plant in scenario.grid.plants]).T
     share = (scenario.start.loads_mw.sum() - low.sum()) / (outputs_mw - low).sum()
-    start = zip(scenario.market.names, (low + share * (outputs_mw - low)).tolist(), strict=True)
+    start_mw = np.clip(low + share * (outputs_mw - low), low, high)
+    start = zip(scenario.market.names, start_mw.tolist(), strict=True)
     settings = {f"generators.{name}.initial_mw": mw for name, mw in start}
     return scenario.recipe.load(
         settings | {"iso.mechanism": "agc", "iso.params": {"kp": 0, "ki": 0}}

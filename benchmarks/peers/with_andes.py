@@ -100,8 +100,8 @@ def run(system):
 
 
 def starting_mw(system):
-    """Return each machine's output in the power flow."""
-    return np.array(system.StaticGen.get("p", system.GENCLS.gen.v)) * system.config.mva
+    """Return each machine's output at the start of a finished run."""
+    return system.GENCLS.p0.v * system.config.mva
 
 
 def frequency_hz(system, times_s):
