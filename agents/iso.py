@@ -44,7 +44,7 @@ class Market:
         if self._ramped:
             reach = self.ramp_mw_per_s * seconds
             low, high = np.clip(last_mw - reach, low, high), np.clip(last_mw + reach, low, high)
-        if b"\0" in in_service.tobytes():  # as `not in_service.all()`, at a tenth of its cost
+        if 0 in in_service.tobytes():  # as `not in_service.all()`, at a tenth of its cost
             return np.where(in_service, low, 0.0), np.where(in_service, high, 0.0)
         return low, high
 

@@ -1,6 +1,6 @@
 """The built-in market mechanisms. Their gains are per unit, with ω in rad/s, as in the paper."""
 
-import math
+from math import fsum, tau
 from typing import ClassVar
 
 import numpy as np
@@ -26,17 +26,23 @@ class PrimalDual(IsoAgent):
 
     def __init__(self) -> None:
         market = self.market
-        self.mw_per_pull = market.network.base_mva * market.period_s / market.each(self.tau_g)
+        gains = market.network.base_mva * market.period_s / market.each(self.tau_g)
+        self.mw_per_pull: list[float] = gains.tolist()
 
     def clear(self, bids: Vector, measurement: Measurement) -> Vector:
-        market, last = self.market, self.setpoints_mw
-        shortfall = (measurement.load_mw - math.fsum(last.tolist())) / market.network.base_mva
-        price = self.price + market.period_s / self.tau_lambda * shortfall
-        self.price = price = min(max(price, -market.price_cap), market.price_cap)
-        feedback = self.frequency_gain * math.tau * measurement.frequency_hz
-        pull = price + self.rho * shortfall - bids - feedback
-        low, high = market.limits(last, measurement.in_service, market.period_s)
-        return np.minimum(np.maximum(last + self.mw_per_pull * pull, low), high)
+        market, last = self.market, self.setpoints_mw.tolist()
+        shortfall = (measurement.load_mw - fsum(last)) / market.network.base_mva
+        price, cap = self.price + market.period_s / self.tau_lambda * shortfall, market.price_cap
+        self.price = price = cap if price > cap else -cap if price < -cap else price
+        offer, per_hz = price + self.rho * shortfall, self.frequency_gain * tau
+        lows, highs = market.limits(self.setpoints_mw, measurement.in_service, market.period_s)
+        # A plain loop: on a few units NumPy's calls cost more, and on many their agents do.
+        signals = bids.tolist(), measurement.frequency_hz.tolist(), lows.tolist(), highs.tolist()
+        setpoints = []
+        for mw, gain, bid, hz, low, high in zip(last, self.mw_per_pull, *signals):  # noqa: B905
+            mw += gain * (offer - bid - per_hz * hz)
+            setpoints.append(low if mw < low else high if mw > high else mw)
+        return np.array(setpoints)
 
 
 class Nodal(IsoAgent):
@@ -62,7 +68,7 @@ class Nodal(IsoAgent):
         market = self.market
         step_mw = -self.restoration_mw_per_hz_s * market.period_s * market.mean_hz(measurement)
         result = self.dispatch.step(
-            bids + self.frequency_gain * math.tau * measurement.frequency_hz,
+            bids + self.frequency_gain * tau * measurement.frequency_hz,
             self.taus,
             market.period_s,
             self.setpoints_mw,

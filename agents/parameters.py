@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import is_dataclass
+from inspect import signature
 from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import PositiveFloat
@@ -28,5 +29,7 @@ class Configured:
         instance = cls.__new__(cls)
         for name, value in {**params, **provided}.items():
             setattr(instance, name, value)
-        cls.__init__(instance, **(params if is_dataclass(cls) else {}))
+        # A dataclass's own __init__ would put its defaults back, so it is handed its fields.
+        fields = signature(cls.__init__).parameters if is_dataclass(cls) else {}
+        cls.__init__(instance, **{name: params[name] for name in params.keys() & fields.keys()})
         return instance

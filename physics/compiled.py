@@ -13,10 +13,12 @@ R = TypeVar("R")
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
     """Compile ``function`` at its first call. With no writable cache, do so in each process."""
+    # The kernels allocate nothing, so they do without numba's reference counting.
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
     try:
-        return cast(Callable[P, R], numba.njit(function, cache=True, error_model="numpy"))
+        return cast(Callable[P, R], numba.njit(function, cache=True, **options))
     except RuntimeError:
-        return cast(Callable[P, R], numba.njit(function, error_model="numpy"))
+        return cast(Callable[P, R], numba.njit(function, **options))
 
 
 def bound(function: Callable[P, R], *example: Any) -> Callable[..., R]:

@@ -20,10 +20,13 @@ _TOLERANCE_RAD = 1e-9
 _SLOW_ITERATIONS = 6
 _MAX_ITERATIONS = 30
 _HZ = 1 / (2 * math.pi)
+_TAYLOR = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 
 
-def _record(whole: str, real: str) -> np.dtype[np.void]:
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
+def _record(whole: str, real: str, whole_type: str = "u4") -> np.dtype[np.void]:
+    fields = [(name, whole_type) for name in whole.split()] + [
+        (name, "f8") for name in real.split()
+    ]
     return np.dtype(fields, align=True)
 
 
@@ -40,11 +43,12 @@ UNIT = _record(
     "low high ramp droop deadband t1 t2 t3 command wanted drive power energy "
     "valve lag base_valve base_lag stage_valve stage_lag first_power",
 )
-ENTRY = np.dtype([("row", "u4"), ("column", "u4"), ("value", "f8")])
+ENTRY = _record("row column", "value")
 # ``driven_ns`` is the end of the step whose drives are set, so that a failed step can be retried.
 CLOCK = _record(
     "now_ns step_ns driven_ns slot buses lines",
     "base_mva squares pooled_s peak nadir nadir_s",
+    "i8",
 )
 
 
@@ -52,6 +56,7 @@ CLOCK = _record(
 def advance(
     until_ns: int,
     step_ns: int,
+    count: int,
     orders: Any,
     clocks: Any,
     nodes: Any,
@@ -63,15 +68,15 @@ def advance(
     history: Any,
     readings: Any,
 ) -> int:
-    """Step to ``until_ns``, obeying ``orders``: flat triples of time in ns, unit and power.
+    """Step to ``until_ns``, obeying ``count`` ``orders``: rows of time in ns, unit and power.
 
     Returns early with SLOW if the factors have gone stale, with STUCK if a step failed and left
     the state as it was, or with SLIPPED if a line's angle passed 180°.
     """
     clock, outcome, dt = clocks[0], DONE, step_ns * 1e-9
-    order = 0
-    while order < len(orders) and orders[order] < clock.driven_ns:  # obeyed in an earlier call
-        order += 3
+    orders, order = orders[:count], 0
+    while order < len(orders) and orders[order, 0] < clock.driven_ns:  # obeyed in an earlier call
+        order += 1
     while clock.now_ns < until_ns and outcome == DONE:
         if clock.driven_ns != clock.now_ns + step_ns:
             order = _drive(clock, units, orders, order, step_ns)
@@ -89,11 +94,11 @@ def _drive(clock: Any, units: Any, orders: Any, order: int, step_ns: int) -> int
     clock.driven_ns = end = clock.now_ns + step_ns
     for unit in units:
         unit.wanted = unit.command
-    while order < len(orders) and orders[order] < end:
-        unit, power = units[int(orders[order + 1])], orders[order + 2]
-        unit.wanted += (power - unit.command) * (end - orders[order]) / step_ns
+    while order < len(orders) and orders[order, 0] < end:
+        unit, power = units[int(orders[order, 1])], orders[order, 2]
+        unit.wanted += (power - unit.command) * (end - orders[order, 0]) / step_ns
         unit.command = power
-        order += 3
+        order += 1
     for unit in units:
         reach = unit.ramp * step_ns * 1e-9
         unit.drive = min(max(unit.wanted, unit.drive - reach), unit.drive + reach)
@@ -147,7 +152,7 @@ def _stage(
     nodes: Any, lines: Any, units: Any, lower: Any, upper: Any, work: Any, gd: float, at: float
 ) -> int:
     """Solve one stage, ``at`` seconds into the step, for ω. Return the iterations that it took."""
-    angles, residual, solved = work[0], work[1], work[2]
+    angles, residual, solved, sines = work[0], work[1], work[2], work[3]
     rate, previous = 1 / gd, np.inf
     for iteration in range(1, _MAX_ITERATIONS + 1):
         for i in range(len(nodes)):
@@ -157,10 +162,13 @@ def _stage(
             residual[i] = -inertial - node.damping * node.speed - node.load - at * node.load_rate
         for unit in units:
             residual[unit.node] += _govern(unit, nodes[unit.node].speed, gd)
-        for line in lines:
-            flow = line.gamma * math.sin(angles[line.a] - angles[line.b] - line.shift)
-            residual[line.a] -= flow
-            residual[line.b] += flow
+        for k in range(len(lines)):
+            sines[k] = angles[lines[k].a] - angles[lines[k].b] - lines[k].shift
+        for k in range(len(lines)):  # a loop of its own, so that it is vectorised
+            sines[k] = sine(sines[k])
+        for k in range(len(lines)):
+            residual[lines[k].a] -= lines[k].gamma * sines[k]
+            residual[lines[k].b] += lines[k].gamma * sines[k]
 
         _solve(nodes, lower, upper, residual, solved)
         largest = total = 0.0
@@ -206,6 +214,17 @@ def _solve(nodes: Any, lower: Any, upper: Any, right: Any, solved: Any) -> None:
         solved[i] *= nodes[i].pivot
     for entry in upper:
         solved[entry.row] -= entry.value * solved[entry.column]
+
+
+@compiled
+def sine(angle: float) -> float:
+    """Return sin(angle) to the last digit or so. Unlike the C library's, it can be vectorised."""
+    turns = np.rint(angle / np.pi)
+    rest = angle - turns * np.pi
+    square, series = rest * rest, 0.0
+    for coefficient in _TAYLOR:
+        series = (series + coefficient) * square
+    return (rest + rest * series) * (1 - 2 * (turns - 2 * np.floor(turns / 2)))  # type: ignore[no-any-return]
 
 
 @compiled
@@ -258,4 +277,4 @@ def read(clocks: Any, nodes: Any, lines: Any, units: Any, history: Any, readings
     for i in range(clock.lines):
         line = lines[i]
         across = nodes[line.a].angle - nodes[line.b].angle - line.shift
-        readings[buses + clock.buses + i] = clock.base_mva * line.gamma * math.sin(across)
+        readings[buses + clock.buses + i] = clock.base_mva * line.gamma * sine(across)

@@ -1,7 +1,6 @@
 """A grid in motion: the state of the swing equations, and the calls that change it."""
 
 import math
-from array import array
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,12 +58,13 @@ class Swing:
         self._nodes["angle"] = grid.starting_angles(outputs_mw, loads_mw)
         self._lines = np.zeros(lines + len(grid.rotors), kernel.LINE)
         self._units = _units(grid, outputs_mw)
-        self._work = np.zeros((3, len(self._nodes)))
+        self._work = np.zeros((4, max(len(self._nodes), len(self._lines))))
         metered = ((grid.bus_inertia_pu == 0) & (grid.bus_damping_pu == 0)).any()
         slots = max(round(METER_WINDOW_NS / step_ns), 1) + 1 if metered else 0
         self._history = np.tile(self._nodes["angle"][:buses], (slots, 1))
 
-        self._orders = array("d")
+        self._orders, self._filled = np.zeros((plants, 3)), 0
+        self._make_room()
         self._ranges = [(plant.min_mw, plant.max_mw) for plant in grid.plants]
         self._at_once = [not p.governor and p.ramp_mw_per_s == math.inf for p in grid.plants]
         self._outputs = self.readings[self.layout.output_mw].data
@@ -75,7 +75,11 @@ class Swing:
         """From ``at_ns`` on, have a plant follow ``mw``. Orders must come in time order."""
         low, high = self._ranges[plant]
         mw = low if mw < low else high if mw > high else mw
-        self._orders.fromlist([at_ns, plant, mw / self._base])
+        slots, at = self._slots, self._filled
+        if at == len(slots):
+            slots = self._make_room()
+        slots[at], slots[at + 1], slots[at + 2] = at_ns, plant, mw / self._base
+        self._filled = at + 3
         if self._at_once[plant]:
             self._outputs[plant] = mw  # type: ignore[call-overload]
 
@@ -109,7 +113,7 @@ class Swing:
             self._run(until_ns - until_ns % step, step)
         if self.now_ns < until_ns:
             self._run(until_ns, None)
-        del self._orders[:]
+        self._filled = 0
 
     def figures(self) -> FrequencyFigures:
         """Return the frequency figures, pooled over the rotors or, with none, over the buses."""
@@ -118,12 +122,20 @@ class Swing:
         peak, nadir = float(clock["peak"]), float(clock["nadir"])
         return FrequencyFigures(rms / turn, peak / turn, nadir / turn, float(clock["nadir_s"]))
 
+    def _make_room(self) -> Any:
+        """Double the room for orders. They are written through a memoryview, as that is quickest."""
+        self._orders = np.concatenate([self._orders, self._orders])
+        self._slots: Any = self._orders.ravel().data
+        return self._slots
+
     def _run(self, until_ns: int, step_ns: int | None) -> None:
         step_ns, failures = step_ns or until_ns - self.now_ns, 0
         while self.now_ns < until_ns:
             if step_ns != self._factored_ns:
                 self._factorise(step_ns, self._nodes["angle"])
-            outcome = self._advance(until_ns, step_ns, self._orders, *self._state)
+            outcome = self._advance(
+                until_ns, step_ns, self._filled // 3, self._orders, *self._state
+            )
             if outcome == kernel.DONE:
                 self.now_ns = until_ns
                 break
@@ -157,7 +169,7 @@ class Swing:
         """Factorise the stages' Jacobian M / (gΔ) + A + gΔ L, with the governors' share."""
         nodes, units, gd = self._nodes, self._units, kernel.G * step_ns * 1e-9
         through = gd / (units["t1"] + gd) * (units["t2"] + gd) / (units["t3"] + gd)
-        governors = np.bincount(units["node"], units["droop"] * through, len(nodes))
+        governors = np.bincount(self.grid.plant_nodes, units["droop"] * through, len(nodes))
         diagonal = nodes["inertia"] / gd + nodes["damping"] + governors
         try:
             factors = factorise(gd * self._network.laplacian(angles, diagonal / gd))
@@ -177,7 +189,7 @@ class Swing:
             self._history,
             self.readings,
         )
-        self._advance = bound(kernel.advance, step_ns, step_ns, self._orders, *self._state)
+        self._advance = bound(kernel.advance, step_ns, step_ns, 0, self._orders, *self._state)
         self._factored_ns = step_ns
 
 

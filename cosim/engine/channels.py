@@ -22,7 +22,7 @@ class Post:
     """Carries the messages of all channels. Those that fall due together share one SimPy event."""
 
     def __init__(self, env: Environment) -> None:
-        self.env = env
+        self.env, self.now_ns = env, 0  # the time of the latest delivery
         self.due: dict[int, list[Parcel]] = {}
         self.incidents: list[Incident] = []
         self._spare: list[Alarm] = []
@@ -39,7 +39,8 @@ class Post:
         return sum(parcel[0].traffic is traffic for batch in self.due.values() for parcel in batch)
 
     def _deliver(self, alarm: Event) -> None:
-        for channel, round, sent_ns, message in self.due.pop(now_ns(self.env)):
+        self.now_ns = now_ns(self.env)
+        for channel, round, sent_ns, message in self.due.pop(self.now_ns):
             if round > channel.newest:
                 channel.newest = round
                 channel.held_ns[channel.slot] = sent_ns
@@ -58,6 +59,7 @@ class Channel:
     ) -> None:
         self.post, self.name, self.traffic, self.slot = post, name, traffic, slot
         self.place, self.receive, self.held_ns = place, receive, traffic.held_ns
+        self._due, self._latencies_ns = post.due, traffic.latencies_ns
         self.newest = -1
         self._latest_arrival_ns = 0
         self._link = _PERFECT
@@ -88,8 +90,8 @@ class Channel:
         if delay is None and (delay := self._fate(round, now)) is None:
             return None
         self._latest_arrival_ns = arrival = now + delay
-        self.traffic.latencies_ns.append(delay)
-        batch = self.post.due.get(arrival) or self.post.open_batch(delay, arrival)
+        self._latencies_ns.append(delay)
+        batch = self._due.get(arrival) or self.post.open_batch(delay, arrival)
         batch.append((self, round, now, message))
         return arrival
 

@@ -1,6 +1,6 @@
 """SimPy events on an integer clock of nanoseconds, with a fixed order within each instant."""
 
-from typing import Any, cast
+from typing import Any
 
 from simpy import Environment, Event
 from simpy.events import EventPriority
@@ -35,11 +35,10 @@ class Inbox(Event):
 
     def put(self, message: Any) -> None:
         """Hand ``message`` to the process that is waiting."""
-        self._value, waiting, self.callbacks = message, self.callbacks, []
-        for resume in waiting:
-            resume(self)
+        self._value = message
+        self.callbacks.pop()(self)
 
 
 def now_ns(env: Environment) -> int:
     """Return the time, which here is always whole."""
-    return cast(int, env.now)
+    return env.now  # type: ignore[return-value]

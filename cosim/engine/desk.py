@@ -29,7 +29,8 @@ class Desk:
         self.bids: list[float] = start.bids.tolist()
         self.bid_rounds = [-1] * len(names)
         self.setpoints_mw: list[float] = start.outputs_mw.tolist()
-        self._set_prices(start.price, start.bus_prices)
+        self.price = start.price
+        self._set_bus_prices(start.bus_prices)
 
         at_rest, values = Conditions(scenario, None), np.array([0 * start.bids, start.outputs_mw])
         values.setflags(write=False)
@@ -77,7 +78,7 @@ class Desk:
         except (Exception, SystemExit) as error:
             raise failure(self._who, f"in round {round}", error) from None
         try:
-            agent.setpoints_mw = setpoints = np.asarray(returned, dtype=float)
+            agent.setpoints_mw = setpoints = np.asarray(returned, float)
             listed, price, bus_prices = setpoints.tolist(), float(agent.price), agent.bus_prices
             sound = len(listed) == len(self.bids) and math.isfinite(sum(listed, price))
             if bus_prices is not None:
@@ -92,14 +93,16 @@ class Desk:
                 f"{repr(returned)[:200]}, at a price of {agent.price!r}"
             )
         self.setpoints_mw = listed
-        self._set_prices(price, bus_prices)
+        self.price = price
+        if bus_prices is not self.bus_prices:
+            self._set_bus_prices(bus_prices)
 
     @property
     def _who(self) -> str:
         return f"the ISO ({self._role.cls.__name__})"
 
-    def _set_prices(self, price: float, bus_prices: Vector | None) -> None:
-        self.price, self.bus_prices = price, bus_prices
+    def _set_bus_prices(self, bus_prices: Vector | None) -> None:
+        self.bus_prices = bus_prices
         self.prices: list[float] | None = (
             None if bus_prices is None else bus_prices[self._scenario.market.buses].tolist()
         )

@@ -30,7 +30,6 @@ from swingbid.physics.swing import LostSynchronism
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 
-_NEVER = 2**63
 _STATUSES: dict[type, str] = {
     AgentError: "failed",
     Islanded: "islanded",
@@ -122,7 +121,7 @@ class Engine:
                     self._open_round(now)
                 if struck := bool(self._agenda) and self._agenda[0][0].at == now:
                     self._strike(now)
-                next_event = self._agenda[0][0].at if self._agenda else _NEVER
+                next_event = self._agenda[0][0].at if self._agenda else end
                 next_tick = min(
                     now - now % tick + tick, now - now % period + period, next_event, end
                 )
@@ -165,13 +164,13 @@ class Engine:
             yield alarm.after(period, CLEAR)
 
     def _generator(self, seat: Seat) -> Process:
-        unit, env, bids = seat.unit, self.env, self.bids
+        unit, post, bids = seat.unit, self.post, self.bids
         inbox, send = self._inboxes[unit], self.channels["bid"][unit].send
         order, answer, logged = self.world.swing.order, seat.answer, self.on_page is not None
         while True:
             setpoint = yield inbox
             if seat.running:
-                round, now = setpoint.round, now_ns(env)
+                round, now = setpoint.round, post.now_ns
                 mw, bid = answer(setpoint)
                 order(unit, mw, now)
                 bids[unit] = bid

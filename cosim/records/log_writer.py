@@ -18,7 +18,7 @@ from swingbid.records.folder import FORMAT, GZIPPED_LOG, LOG
 from swingbid.records.provenance import provenance
 
 _FLUSH_S = 0.1
-_BID_FIELDS = ("generator", "round", "bid", "sent_ns", "arrival_ns")
+_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
 
 
 class LogFile:
@@ -46,53 +46,53 @@ class LogWriter:
     """Turns the engine's pages into lines, and hands their bytes to ``output.info``."""
 
     def __init__(self, scenario: Scenario, output: Any) -> None:
-        options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
-
-        def render(_: object, __: str, line: Any) -> bytes:
-            return orjson.dumps({"event": line.pop("event"), **line}, option=options)
-
         # A logger of its own, so that it neither reads nor changes structlog's global settings.
-        self._log: Callable[..., None] = structlog.BoundLogger(output, [render], {}).info
-        self._scenario, self._loads_mw = scenario, scenario.start.loads_mw
-        self._log("header", **_header(scenario))
+        self._log: Callable[..., None] = structlog.BoundLogger(output, [_render], {}).info
+        self._period_ns, self._loads_mw = scenario.period_ns, scenario.start.loads_mw
+        self._log("header", fields=_header(scenario))
 
     def page(self, page: Page) -> None:
         """Write a round."""
         setpoints = {"mw": page.setpoints_mw, "arrival_ns": page.setpoint_arrivals_ns}
         if page.prices is not None:
             setpoints["price"] = page.prices
-        rare: dict[str, Any] = {}
+        who, round, bid, sent, due = zip(*page.bids) if page.bids else [()] * 5  # noqa: B905
+        line = {
+            "round": page.round,
+            "time_ns": page.round * self._period_ns,
+            "measurement": self._measurement(page.measurement, page.measurement_arrival_ns),
+            "held": {"measurements": page.held_measurements, "bids": page.held_bids},
+            "price": page.price,
+            "setpoints": setpoints,
+            "bids": {
+                "generator": who,
+                "round": round,
+                "bid": bid,
+                "sent_ns": sent,
+                "arrival_ns": due,
+            },
+        }
         if page.until_ns is not None:
-            rare["until_ns"] = page.until_ns
+            line["until_ns"] = page.until_ns
         if page.events:
-            rare["events"] = page.events
+            line["events"] = page.events
         if page.readings:
-            rare["readings"] = [
+            line["readings"] = [
                 {**reading._asdict(), "arrival_ns": arrival} for reading, arrival in page.readings
             ]
         if page.incidents:
-            rare["incidents"] = [incident._asdict() for incident in page.incidents]
-        columns = zip(*page.bids, strict=True) if page.bids else [()] * len(_BID_FIELDS)
-        self._log(
-            "round",
-            round=page.round,
-            time_ns=page.round * self._scenario.period_ns,
-            measurement=self._measurement(page.measurement, page.measurement_arrival_ns),
-            held={"measurements": page.held_measurements, "bids": page.held_bids},
-            price=page.price,
-            setpoints=setpoints,
-            bids=dict(zip(_BID_FIELDS, columns, strict=True)),
-            **rare,
-        )
+            line["incidents"] = [incident._asdict() for incident in page.incidents]
+        self._log("round", fields=line)
 
     def end(self, status: str, ending: Ending, events: list[dict[str, Any]]) -> None:
         """Write the end line, with the events that no round's line holds."""
-        self._log("end", status=status, cause=ending.cause, until_ns=ending.until_ns, events=events)
+        line = {"status": status, "cause": ending.cause, "until_ns": ending.until_ns}
+        self._log("end", fields=line | {"events": events})
 
     def _measurement(self, measurement: Measurement, arrival_ns: int | None) -> dict[str, Any]:
         line = {
-            "frequency_hz": measurement.frequency_hz,
-            "output_mw": measurement.output_mw,
+            "frequency_hz": measurement.frequency_hz.tolist(),
+            "output_mw": measurement.output_mw.tolist(),
             "load_mw": measurement.load_mw,
             "arrival_ns": arrival_ns,
         }
@@ -100,11 +100,16 @@ class LogWriter:
             if len(moved := np.flatnonzero(loads_mw != self._loads_mw)):
                 line["bus_loads"] = {"bus": moved, "mw": loads_mw[moved]}
             self._loads_mw = loads_mw
-        if b"\0" in measurement.in_service.tobytes():
+        if 0 in measurement.in_service.tobytes():
             line["generators_out"] = np.flatnonzero(~measurement.in_service)
-        if b"\0" in measurement.lines_in_service.tobytes():
+        if 0 in measurement.lines_in_service.tobytes():
             line["lines_out"] = np.flatnonzero(~measurement.lines_in_service)
         return line
+
+
+def _render(_: object, __: str, entry: Any) -> bytes:
+    """Return a log entry as a line. Its fields come whole, to spare three copies."""
+    return orjson.dumps({"event": entry["event"], **entry["fields"]}, None, _OPTIONS)
 
 
 def _header(scenario: Scenario) -> dict[str, Any]:
