@@ -66,6 +66,8 @@ def show(
                 say()
         has = f"rounds 0 to {total - 1}" if total else "no whole round"
         say(f"The log has {has}." if complete else f"The log is incomplete: it has {has}.")
+        if (end := log.tail[1]) and end["cause"]:
+            say(f"The run ended early, {end['status']}: {end['cause'].splitlines()[0]}")
 
 
 @app.command()

@@ -2,14 +2,18 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
-from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from swingbid.config.durations import SECOND
+from swingbid.config.keys import MISSING, find, parse_key, plain
+from swingbid.config.layers import Layer
+from swingbid.config.problems import Problems
+from swingbid.errors import InputError
 from swingbid.physics import Vector
-from swingbid.records.folder import GZIPPED_LOG, LOG, SUMMARY
+from swingbid.records.folder import GZIPPED_LOG, LOG, SCENARIO, SUMMARY
 from swingbid.records.log_reader import Log
 from swingbid.records.result import Result, open_run
 from swingbid.records.rounds import is_complete
@@ -18,21 +22,32 @@ if TYPE_CHECKING:
     from swingbid.records.stored import Run
 
 _VALUES_AT_ONCE = 4_000_000
+_NEEDED = {
+    SCENARIO: "duration seed grid.nominal_hz iso.mechanism iso.period iso.settlement",
+    SUMMARY: "status time_s rounds price cost_per_h frequency lines totals generators links",
+}
 
 
 class Salvaged:
     """What there is of a run: ``summary`` is empty if it was killed, and ``log`` may be None."""
 
     def __init__(self, run: "Run") -> None:
-        self._result = result = open_run(run) if isinstance(run, str | PathLike) else run
+        source = run.folder or run if isinstance(run, Result) else run
+        self._result = result = source if isinstance(source, Result) else open_run(source)
         folder = self.folder = result.folder
         self.name, self.settings = folder.resolve().name if folder else "run", result.settings
         logged = folder and any((folder / name).is_file() for name in (LOG, GZIPPED_LOG))
         self.log = Log(folder) if folder and logged else None
         self.summary = result.summary if folder is None or (folder / SUMMARY).exists() else {}
+        self._refuse_damage()
         self.generators = list(
             self.log.header["generators"] if self.log else self.summary["generators"]
         )
+
+    @property
+    def rounds(self) -> int:
+        """The number of whole rounds on record."""
+        return self.log.tail[0] if self.log else int(self.summary["rounds"])
 
     @property
     def complete(self) -> bool:
@@ -52,6 +67,17 @@ class Salvaged:
         size = max(_VALUES_AT_ONCE // max(len(self.result["time_s"]), 1), 1)
         for start in range(0, len(columns), size):
             yield self.result.table(columns[start : start + size])
+
+    def _refuse_damage(self) -> None:
+        """Check the stored settings against their schema, which loads no class, and the summary."""
+        place = Path(self.folder or self.name)
+        problems = Problems([Layer(str(place / SCENARIO), {(): self.settings}, None)])
+        problems.validate(plain(self.settings))
+        problems.check()
+        for name, tree in ((SCENARIO, self.settings), (SUMMARY, self.summary or None)):
+            for key in _NEEDED[name].split() if tree is not None else ():
+                if find(tree, parse_key(key)) is MISSING:
+                    raise InputError(f"{place / name}: this file is damaged: it has no {key}")
 
 
 def _series_of(log: Log) -> dict[str, Vector]:

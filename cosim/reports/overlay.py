@@ -1,5 +1,7 @@
 """Two runs on the same axes: frequency, generation and price."""
 
+from typing import Any
+
 import numpy as np
 
 from swingbid.records.salvage import Salvaged
@@ -8,8 +10,8 @@ from swingbid.reports.colours import INK, PALETTE
 from swingbid.reports.marks import Marks, marks_of
 from swingbid.reports.thinning import FEATURED
 
-_WIDE = {"linewidth": 2.8, "alpha": 0.35}  # so that A shows beneath B where they agree
-_NARROW = {"linewidth": 1.1}
+_WIDE: dict[str, Any] = {"linewidth": 2.8, "alpha": 0.35}  # A shows beneath B where they agree
+_NARROW: dict[str, Any] = {"linewidth": 1.1}
 
 
 def plot_overlay(one: Salvaged, other: Salvaged, parting_s: float | None) -> Canvas:

@@ -1,9 +1,6 @@
 """A round in words and figures. The terminal and the report both show exactly this text."""
 
-import json
 from typing import Any
-
-from swingbid.config.keys import format_key, leaves
 
 GENERATOR_HEADS = (
     "bid held $/MWh",
@@ -64,16 +61,18 @@ def facts(record: dict[str, Any]) -> list[tuple[str, str]]:
 def describe(event: dict[str, Any]) -> str:
     """Return an event of a scenario in one line."""
     details = [
-        f"{format_key(key)} = {as_setting(value)}"
-        for key, value in leaves(event)
-        if key[0] not in ("at", "kind")
+        f"{k} = {as_setting(value)}" for k, value in event.items() if k not in ("at", "kind")
     ]
     return f"{event.get('kind')} at {event.get('at')}: {', '.join(details)}".removesuffix(": ")
 
 
 def as_setting(value: Any) -> str:
-    """Return a setting's value: text as it is, and anything else much as TOML has it."""
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+    """Return a setting's value much as TOML has it, but without quotes."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {as_setting(own)}' for key, own in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_setting, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def generator_cells(own: dict[str, Any]) -> list[str]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from swingbid.records.stored import Run
 
 _NOT_FIGURES = ("format", "scenario", "assumptions", "changes")
-_BY_GENERATOR = {
+_BY_GENERATOR: dict[Key, str] = {
     ("measurement", "frequency_hz"): "the measured frequency in Hz",
     ("measurement", "output_mw"): "the measured output in MW",
     ("held", "bids"): "the round of the bid held",
@@ -74,7 +74,7 @@ class Diff:
 def diff(a: "Run", b: "Run") -> Diff:
     """Compare two runs. This runs no agent code, and writes nothing."""
     runs = one, other = Salvaged(a), Salvaged(b)
-    rounds = _count(one), _count(other)
+    rounds = one.rounds, other.rounds
     notes = [
         f"{label} is incomplete: it has {count:,} rounds{'' if run.summary else ' and no summary'}."
         for label, run, count in zip("AB", runs, rounds, strict=True)
@@ -94,10 +94,6 @@ def diff(a: "Run", b: "Run") -> Diff:
     return Diff(differing_settings(one, other), first, summary, rounds, complete, notes, runs)
 
 
-def _count(run: Salvaged) -> int:
-    return run.log.tail[0] if run.log else int(run.summary["rounds"])
-
-
 def _figures(*summaries: dict[str, Any]) -> dict[str, dict[str, Any]]:
     one, other = (
         {format_key(key): value for key, value in leaves(own) if key[0] not in _NOT_FIGURES}
@@ -112,9 +108,9 @@ def _figures(*summaries: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _first_in_logs(one: Log, other: Log) -> dict[str, Any] | None:
-    for key in ("generators", "buses"):
-        if (a := dict(one.header)[key]) != (b := dict(other.header)[key]):
-            return {"round": 0, "time_s": 0.0, "what": f"the list of {key}", "a": a, "b": b}
+    for name in ("generators", "buses"):
+        if (a := dict(one.header)[name]) != (b := dict(other.header)[name]):
+            return {"round": 0, "time_s": 0.0, "what": f"the list of {name}", "a": a, "b": b}
     for x, y in zip(one.rounds(), other.rounds(), strict=False):
         if x != y:
             ends = covered_ns(x, one.header), covered_ns(y, other.header)
@@ -142,7 +138,7 @@ def _facts(line: Round, until_ns: int, whole: bool) -> dict[Key, Any]:
 def _named(key: Key, header: Header) -> str:
     if key[0] == "bids":
         return f"{key[3]} of {header['generators'][int(key[1])]} on round {key[2]}"
-    if what := _BY_GENERATOR.get((str(key[0]), str(key[1:2] and key[1]))):
+    if what := _BY_GENERATOR.get(key[:2]):
         return f"{what} of {header['generators'][int(key[2])]}"
     return format_key(key)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from swingbid.config.attachments import FOLDER
@@ -27,7 +28,7 @@ def differing_settings(one: Salvaged, other: Salvaged) -> list[dict[str, Any]]:
                 )
         before = differing
     if one.folder and other.folder:
-        x, y = _digests(one), _digests(other)
+        x, y = _digests(one.folder), _digests(other.folder)
         rows += [
             {"key": name, "a": x.get(name), "b": y.get(name), "from_round": None}
             for name in x | y
@@ -66,10 +67,11 @@ def _in_force(settings: dict[str, Any], round: int | None) -> dict[str, Any]:
     return merge(layers)
 
 
-def _digests(run: Salvaged) -> dict[str, str]:
-    paths = sorted((run.folder / FOLDER).glob("*")) if run.folder else []
+def _digests(folder: Path) -> dict[str, str]:
+    """Return a digest of each attached file, but for what Python leaves there when it imports."""
+    paths = [path.relative_to(folder) for path in sorted((folder / FOLDER).rglob("*"))]
     return {
-        f"{FOLDER}/{path.name}": f"sha256 {hashlib.sha256(read_bytes(path)).hexdigest()[:16]}"
+        path.as_posix(): f"sha256 {hashlib.sha256(read_bytes(folder / path)).hexdigest()[:16]}"
         for path in paths
-        if path.is_file()
+        if (folder / path).is_file() and "__pycache__" not in path.parts
     }

@@ -1,0 +1,151 @@
+"""The parts of a run's page that need no script: its figures, its set-up and its assumptions."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import tomli_w
+
+from swingbid.config.keys import Key, Tree, format_key
+from swingbid.config.links import Link
+from swingbid.records.folder import SCENARIO, SUMMARY, as_json
+from swingbid.records.salvage import Salvaged
+from swingbid.reports.report_html import banner, bullets, cards, listing, table, terms
+from swingbid.reports.round_text import as_setting, describe, fixed, seconds
+
+_LISTED = 12
+_TABULATED = 500
+_GENERATOR_COLUMNS = {
+    "output_mw": "output MW",
+    "optimal_mw": "optimum MW",
+    "bid": "bid $/MWh",
+    "price": "price $/MWh",
+    "profit_per_h": "profit $/h",
+}
+_LINK_COUNTS = ("sent", "lost", "stale")
+_LINK_TIMES = {"mean_latency_s": "mean ms", "p99_latency_s": "p99 ms", "max_age_s": "oldest ms"}
+_MODEL = (
+    "The network is lossless and its voltages are fixed. Frequencies are deviations from nominal.",
+    "A receiver holds its last value through silence, and ignores a message older than that one.",
+    "The optimum is the central DC dispatch at true costs, which the ISO never sees.",
+)
+
+
+def heading_of(run: Salvaged) -> tuple[str, str, str]:
+    """Return the page's title, the run's status, and the scenario's description."""
+    status = run.summary.get("status", "incomplete")
+    return run.summary.get("scenario", run.name), status, run.settings.get("description", "")
+
+
+def sections_of(run: Salvaged) -> dict[str, str]:
+    """Return the HTML of each section, by its place in the template."""
+    summary, files = run.summary, listing(SCENARIO, tomli_w.dumps(run.settings))
+    if summary:
+        files += listing(SUMMARY, as_json(summary).decode())
+    return {
+        "warnings": "".join(map(banner, _warnings(run))),
+        "summary": _figures(summary) if summary else "",
+        "setup": terms(_setup(run)),
+        "assumptions": bullets([*summary.get("assumptions", []), *_MODEL]),
+        "files": files,
+    }
+
+
+def _warnings(run: Salvaged) -> list[str]:
+    warnings = []
+    if cause := run.summary.get("cause"):
+        warnings.append(f"The run ended at {seconds(run.summary['time_s'])} s: {cause}")
+    if not run.complete:
+        has = f": its log has {run.log.tail[0]:,} whole rounds" if run.log else ""
+        lacks = " It has no summary, and the charts show what the meters read at each round."
+        warnings.append(f"This run is incomplete{has}.{'' if run.summary else lacks}")
+    if shortfall_mw := run.summary.get("shortfall_mw"):
+        warnings.append(f"At the end, {fixed(shortfall_mw, 2)} MW of load cannot be met.")
+    return warnings
+
+
+def _figures(summary: dict[str, Any]) -> str:
+    frequency, lines, totals = summary["frequency"], summary["lines"], summary["totals"]
+    mhz = {key: fixed(frequency[f"{key}_hz"], 3, 1e3) for key in ("peak", "rms")}
+    price, cost = (fixed(summary[f"optimal_{key}"], 2) for key in ("price", "cost_per_h"))
+    settling = "after the last event" if frequency["settling_s"] is not None else "not by the end"
+    above = "over the run" if totals["optimum_is_exact"] else "at most, over the run"
+    items = [
+        ("Final price", fixed(summary["price"], 2), "$/MWh", f"optimum {price}"),
+        ("Final cost", fixed(summary["cost_per_h"], 2), "$/h", f"optimum {cost}"),
+        ("Cost above optimum", fixed(totals["cost_above_optimum"], 2), "$", above),
+        ("Peak deviation", mhz["peak"], "mHz", f"RMS {mhz['rms']}"),
+        ("Settling to 1 mHz", fixed(frequency["settling_s"], 2), "s", settling),
+    ]
+    if lines["worst_loading"] is not None:
+        worst, where = fixed(lines["worst_loading"], 1, 100), f"on line {lines['worst_line']}"
+        items.append(("Worst loading", worst, "%", where))
+
+    units = summary["generators"]
+    names, which = list(units), "Generators at the end"
+    if len(names) > _LISTED:
+        names = sorted(names, key=lambda name: -abs(units[name]["output_mw"] or 0))[:_TABULATED]
+        which += (
+            f": the {len(names):,} largest of {len(units):,}" if len(names) < len(units) else ""
+        )
+    generators = table(
+        ["generator", *_GENERATOR_COLUMNS.values()],
+        ([name, *(fixed(units[name][key], 2) for key in _GENERATOR_COLUMNS)] for name in names),
+    )
+    links = table(
+        ["link", *_LINK_COUNTS, *_LINK_TIMES.values()],
+        (
+            [kind, *(fixed(own[key], 0) for key in _LINK_COUNTS)]
+            + [fixed(own[key], 1, 1e3) for key in _LINK_TIMES]
+            for kind, own in summary["links"].items()
+        ),
+    )
+    if audit := summary.get("audit"):
+        words = {True: "yes", False: "no", None: "not checked"}
+        verdict = (
+            f"Efficient: {words[audit['efficient']]}. Nash equilibrium: {words[audit['nash']]}."
+        )
+        generators += f'<p class="key">{verdict}</p>'
+    left = f"<section><h3>{which}</h3>{generators}</section>"
+    right = f"<section><h3>Messages, their latency, and the oldest in use</h3>{links}</section>"
+    return f'{cards(items)}<div class="pair even">{left}{right}</div>'
+
+
+def _setup(run: Salvaged) -> list[tuple[str, str]]:
+    settings, iso, tables = run.settings, run.settings["iso"], run.settings.get("generators", {})
+    usual = tables.get("default", {}).get("strategy")
+    strategies = Counter(tables.get(name, {}).get("strategy", usual) for name in run.generators)
+    links = list(_links(settings.get("links", {}), ())) or ["no latency and no loss"]
+    grid = settings["grid"].get("case") or f"{len(settings['grid']['buses']):,} buses"
+    lines = [
+        ("grid", f"{grid}, {settings['grid']['nominal_hz']:g} Hz"),
+        ("market", f"{iso['mechanism']}, a round every {iso['period']}, {iso['settlement']}"),
+        ("strategies", ", ".join(f"{count:,} × {name}" for name, count in strategies.items())),
+        *(("links", text) for text in _some(links)),
+        ("run", f"{settings['duration']}, seed {settings['seed']}"),
+        *(("event", text) for text in _some(list(map(describe, settings.get("events", []))))),
+    ]
+    for change in settings.get("changes", []):
+        made = [f"{key} = {as_setting(value)}" for key, value in change.get("set", {}).items()]
+        said = "; ".join(_some(made)) or "no change"
+        lines.append(("what-if", f"from round {change['from_round']}: {said}"))
+    if run.log:
+        by = run.log.header["written_by"]
+        lines.append(("run by", f"swingbid {by.get('swingbid')} on {by.get('system')}"))
+    return lines
+
+
+def _links(tree: Tree, key: Key) -> Iterator[str]:
+    """Yield a line for each table of links that sets something."""
+    own = {name: value for name, value in tree.items() if name in Link.model_fields}
+    if own:
+        settings = (f"{name} = {as_setting(value)}" for name, value in own.items())
+        yield f"{format_key(key) or 'all'}: {', '.join(settings)}"
+    for name in tree:
+        if name not in own:
+            yield from _links(tree[name], (*key, name))
+
+
+def _some(items: list[str]) -> list[str]:
+    more = [f"and {len(items) - _LISTED:,} more"] if len(items) > _LISTED else []
+    return [item[:300] for item in items[:_LISTED]] + more

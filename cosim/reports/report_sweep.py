@@ -1,0 +1,84 @@
+"""The page of a sweep or a tournament: its figure, its statuses and its table. It has no script."""
+
+import base64
+import io
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from swingbid.readers.text import read_bytes
+from swingbid.records.folder import SCENARIO
+from swingbid.reports.report_html import banner, bullets, cards, listing, page, table
+from swingbid.reports.round_text import as_setting
+from swingbid.studies.sweep_folder import CSV, MANIFEST, Sweep, open_sweep, read_manifest
+from swingbid.studies.sweep_standings import Tournament
+
+_ROWS = 2000
+_FIGURES = (
+    "seed",
+    "status",
+    "price",
+    "cost_per_h",
+    "totals.cost_above_optimum",
+    "frequency.peak_hz",
+    "frequency.rms_hz",
+    "frequency.settling_s",
+    "lines.worst_loading",
+    "cause",
+)
+
+
+def sweep_page(folder: Path) -> str:
+    """Return the page of the sweep in a folder, with the runs that are finished."""
+    sweep, parts = open_sweep(folder), []
+    tournament = bool(read_manifest(folder).get("generators"))
+    statuses = Counter(row["status"] for row in sweep)
+    if (done := statuses.total()) < sweep.runs:
+        parts.append(banner(f"This sweep is incomplete: {done:,} of {sweep.runs:,} runs are done."))
+    parts.append(
+        cards((status, f"{n:,}", "", f"{n / done:.0%} of runs") for status, n in statuses.items())
+    )
+    if done:
+        parts.append(f"<section>{_figure(sweep)}</section>")
+    if tournament and (standings := Tournament(sweep).standings[:_ROWS]):
+        parts.append(
+            f"<h2>Standings</h2><section>{_table(standings, list(standings[0]))}</section>"
+        )
+    if rows := list(islice(sweep, _ROWS)):
+        wanted = dict.fromkeys(["row", *sweep.keys, *_FIGURES])
+        columns = [name for name in wanted if any(row.get(name) is not None for row in rows)]
+        shown = f"These are the first {_ROWS:,} runs. " * (done > _ROWS)
+        note = bullets([f"{shown}Every figure of every run is in {CSV}."])
+        parts.append(
+            f'<h2>Runs</h2><section>{_table(rows, columns)}<div class="notes">{note}</div>'
+        )
+        parts.append("</section>")
+    parts.append("<h2>Set-up</h2>")
+    for name in (MANIFEST, SCENARIO):
+        parts.append(listing(name, read_bytes(folder / name).decode(errors="replace")))
+    kind = "A tournament" if tournament else f"A sweep over {', '.join(sweep.keys) or 'seeds'}"
+    status = "finished" if done == sweep.runs else "incomplete"
+    return page(
+        sweep.name, status, f"{kind}: {sweep.runs:,} runs", f"<main>{''.join(parts)}</main>"
+    )
+
+
+def _figure(sweep: Sweep) -> str:
+    figure = sweep.plot()
+    figure.savefig(image := io.BytesIO(), format="png", dpi=200)
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    width = round(110 * figure.get_figwidth())
+    return f'<img alt="The results, by what was varied" width="{width}" src="{source}">'
+
+
+def _table(rows: list[dict[str, Any]], columns: list[str]) -> str:
+    return table(columns, ([_cell(row.get(name)) for name in columns] for row in rows))
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "-"
+    return (
+        f"{value:.6g}" if isinstance(value, float) else as_setting(value).partition("\n")[0][:120]
+    )

@@ -1,0 +1,83 @@
+const FATES = new Map([
+  ["delivered", "#0072b2"],
+  ["late", "#56b4e9"],
+  ["stale", "#e69f00"],
+  ["lost", "#d62718"],
+  ["in flight", "#9aa5b1"],
+]);
+const HELD = "#1f2933";
+const fateOf = (cell) => [...FATES.keys()].find((fate) => cell.startsWith(fate));
+
+// The messages around a round, in a lane for the meters and one for each of some generators.
+// Returns a function that draws a frame, given the lanes' names and the rounds of the bids held.
+function prepareTimeline({ rounds, frames, period_s }) {
+  const took = frames.flatMap((frame) => frame.messages.slice(0, 24).map((own) => own.at(-1) ?? 0));
+  const usual = took.sort((a, b) => a - b)[Math.floor(0.98 * took.length)] ?? 0;
+  const reach = Math.min(Math.ceil(usual) + 3, 40);
+  const svg = byId("timeline");
+  byId("fate-key").append(
+    ...[...FATES].map(([fate, colour]) => swatch(colour, fate)),
+    swatch(HELD, "held by the ISO in this round"),
+    rounds.length <= rounds.at(-1) ? swatch("#e0e4e9", "rounds thinned out") : "",
+  );
+
+  function add(tag, attributes, text, parent = svg) {
+    const shape = parent.appendChild(document.createElementNS(svg.namespaceURI, tag));
+    for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
+    if (text) shape.textContent = text;
+    return shape;
+  }
+
+  return (frame, names, heldRounds) => {
+    const [now, width, left, top] = [rounds[frame], Math.max(svg.clientWidth, 200), 96, 22];
+    const pitch = names.length > 6 ? 34 : 46;
+    const [depth, bottom] = [pitch - 10, top + pitch * (names.length + 1)];
+    const step = (width - left) / (2 * reach + 1);
+    const x = (round) => left + step * (round - now + reach);
+    const lanes = new Map(["", ...names].map((name, lane) => [name, top + 5 + pitch * lane]));
+    svg.replaceChildren();
+    svg.style.height = `${bottom + 20}px`;
+
+    for (const y of lanes.values()) add("rect", { x: left, y, width, height: depth, fill: "#f5f6f8" });
+    add("rect", { x: x(now), y: top, width: step, height: bottom - top, fill: "#0072b2", opacity: 0.1 });
+    const near = rounds.slice(Math.max(frame - 3 * reach, 0), frame + reach + 1);
+    for (let round = Math.max(now - reach, 0); round <= Math.min(now + reach, rounds.at(-1)); round++) {
+      add("line", { x1: x(round), x2: x(round), y1: top, y2: bottom, stroke: "#e1e5ea" });
+      if (!near.includes(round)) {
+        add("rect", { x: x(round), y: top, width: step, height: bottom - top, fill: "#cbd2d9", opacity: 0.5 });
+      }
+      if ((round - now) % Math.ceil(64 / step) === 0) {
+        add("text", { x: x(round) + 2, y: 14, "font-weight": round === now ? 700 : 400 }, `${round}`);
+        add("text", { x: x(round) + 2, y: bottom + 14 }, `${Number((round * period_s).toPrecision(12))}`);
+      }
+    }
+
+    near.forEach((round, place) => {
+      for (const message of frames[Math.max(frame - 3 * reach, 0) + place].messages) {
+        const [kind, name, cell, of, content, , , sent, latency] = message;
+        if (!lanes.has(name)) continue;
+        const [iso, far] = [lanes.get(name), lanes.get(name) + depth];
+        const [y1, y2] = kind === "setpoint" ? [iso, far] : [far, iso];
+        const held = kind === "bid" ? of === heldRounds.get(name) : !name && round === frames[frame].measured;
+        const colour = held ? HELD : FATES.get(fateOf(cell));
+        const mine = held || round === now;
+        const group = add("g", { stroke: colour, fill: colour, opacity: mine ? 1 : 0.42 });
+        add("title", {}, `${kind} ${name} of round ${of}: ${content}, ${cell}`, group);
+        const x1 = x(round + sent);
+        const [x2, end] = latency === null ? [x1 + 6, (y1 + y2) / 2] : [x1 + step * latency, y2];
+        // With no latency a setpoint and its bid would hide each other.
+        const aside = kind === "bid" && latency === 0 ? 6 : 0;
+        add("line", { x1: x1 + aside, y1, x2: x2 + aside, y2: end, "stroke-width": mine ? 2 : 1 }, "", group);
+        if (latency === null) add("path", { d: `M${x2 - 3} ${end - 3}l6 6m0 -6l-6 6`, "stroke-width": 1.5 }, "", group);
+        else add("circle", { cx: x2 + aside, cy: end, r: mine ? 2.5 : 1.5 }, "", group);
+      }
+    });
+
+    add("rect", { x: 0, y: 0, width: left - 4, height: bottom + 20, fill: "white" });
+    add("text", { x: 0, y: 14 }, "round");
+    add("text", { x: 0, y: bottom + 14 }, "time, s");
+    for (const [name, y] of lanes) {
+      add("text", { x: 0, y: y + depth / 2 + 4, "font-weight": 600 }, name.slice(0, 14) || "meters");
+    }
+  };
+}
