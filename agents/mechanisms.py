@@ -42,7 +42,7 @@ class PrimalDual(IsoAgent):
         for mw, gain, bid, hz, low, high in zip(last, self.mw_per_pull, *signals):  # noqa: B905
             mw += gain * (offer - bid - per_hz * hz)
             setpoints.append(low if mw < low else high if mw > high else mw)
-        return np.array(setpoints)
+        return np.array(setpoints, float)
 
 
 class Nodal(IsoAgent):

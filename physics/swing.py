@@ -51,7 +51,7 @@ class Swing:
         self.layout = Layout(0, 1, *map(slice, ends, ends[1:]))
         self.readings = np.zeros(ends[-1])
 
-        self._base = grid.network.base_mva
+        self._base, self._stuck = grid.network.base_mva, (0, 0)
         self._clock = np.zeros(1, kernel.CLOCK)
         self._clock[["step_ns", "buses", "lines", "base_mva"]] = step_ns, buses, lines, self._base
         self._nodes = np.zeros(buses + len(grid.rotors), kernel.NODE)
@@ -78,7 +78,9 @@ class Swing:
         slots, at = self._slots, self._filled
         if at == len(slots):
             slots = self._make_room()
-        slots[at], slots[at + 1], slots[at + 2] = at_ns, plant, mw / self._base
+        slots[at] = at_ns
+        slots[at + 1] = plant
+        slots[at + 2] = mw / self._base
         self._filled = at + 3
         if self._at_once[plant]:
             self._outputs[plant] = mw  # type: ignore[call-overload]
@@ -105,15 +107,19 @@ class Swing:
     def advance(self, until_ns: int) -> None:
         """Integrate to ``until_ns``. An instant between two steps is reached by a short one."""
         step = self.step_ns
-        if until_ns == self.now_ns:
-            return
-        if self.now_ns % step:
-            self._run(min(until_ns, self.now_ns + -self.now_ns % step), None)
-        if until_ns - self.now_ns >= step:
-            self._run(until_ns - until_ns % step, step)
-        if self.now_ns < until_ns:
-            self._run(until_ns, None)
-        self._filled = 0
+        while (now := self.now_ns) < until_ns:
+            length = step - now % step
+            if length == step <= until_ns - now:
+                end = until_ns - until_ns % step
+            else:
+                end = min(now + length, until_ns)
+                length = end - now
+            if length != self._factored_ns:
+                self._factorise(length, self._nodes["angle"])
+            outcome = self._advance(end, length, self._filled // 3, self._orders, *self._state)
+            self.now_ns = self._recover(outcome, length) if outcome else end
+            if self.now_ns == until_ns:
+                self._filled = 0
 
     def figures(self) -> FrequencyFigures:
         """Return the frequency figures, pooled over the rotors or, with none, over the buses."""
@@ -128,26 +134,18 @@ class Swing:
         self._slots: Any = self._orders.ravel().data
         return self._slots
 
-    def _run(self, until_ns: int, step_ns: int | None) -> None:
-        step_ns, failures = step_ns or until_ns - self.now_ns, 0
-        while self.now_ns < until_ns:
-            if step_ns != self._factored_ns:
-                self._factorise(step_ns, self._nodes["angle"])
-            outcome = self._advance(
-                until_ns, step_ns, self._filled // 3, self._orders, *self._state
-            )
-            if outcome == kernel.DONE:
-                self.now_ns = until_ns
-                break
-            reached = int(self._clock["now_ns"][0])
-            failures = failures + 1 if reached == self.now_ns else 0
-            self.now_ns = reached
-            if outcome == kernel.SLIPPED:
-                raise LostSynchronism("the angle across a line or a machine passed 180°")
-            if failures > _RETRIES:
-                raise LostSynchronism("the network can no longer carry the power")
-            # First try fresh factors at the present angles, then at those of the failed stage.
-            self._factorise(step_ns, self._work[0] if failures > 1 else self._nodes["angle"])
+    def _recover(self, outcome: int, step_ns: int) -> int:
+        """Factorise afresh after the kernel returned early, and return the time that it reached."""
+        reached = int(self._clock["now_ns"][0])
+        failures = (self._stuck[1] if self._stuck[0] == reached else 0) + (outcome == kernel.STUCK)
+        self.now_ns, self._stuck = reached, (reached, failures)
+        if outcome == kernel.SLIPPED:
+            raise LostSynchronism("the angle across a line or a machine passed 180°")
+        if failures > _RETRIES:
+            raise LostSynchronism("the network can no longer carry the power")
+        # First try the present angles, and then those at which the stage failed.
+        self._factorise(step_ns, self._work[0] if failures > 1 else self._nodes["angle"])
+        return reached
 
     def _connect(self) -> None:
         """Bring the nodes and lines into line with what is in service."""

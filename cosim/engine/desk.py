@@ -74,7 +74,7 @@ class Desk:
         """Clear a round. Raises AgentError if the mechanism fails."""
         agent, measurement = self.agent, self._merged() if self.readings else self.measurement
         try:
-            returned = agent.clear(np.array(self.bids), measurement)
+            returned = agent.clear(np.array(self.bids, float), measurement)
         except (Exception, SystemExit) as error:
             raise failure(self._who, f"in round {round}", error) from None
         try:

@@ -20,7 +20,7 @@ from swingbid.config.scenario import Scenario
 from swingbid.engine.channels import Channel, Post, Receiver
 from swingbid.engine.clock import CLEAR, PHYSICS, SAMPLE, Alarm, Inbox, now_ns
 from swingbid.engine.desk import Desk
-from swingbid.engine.page import Page, SentBid
+from swingbid.engine.page import Page, Reading, SentBid
 from swingbid.engine.samples import RECORDED, TICK, Block, Sampler
 from swingbid.engine.seat import Seat
 from swingbid.engine.traffic import Traffic
@@ -114,22 +114,24 @@ class Engine:
         yield alarm.after(0, PHYSICS)
         while True:
             advance(now)
-            purpose = 0 if now % every and now != end else RECORDED
+            since_sample = now % every
+            purpose = 0 if since_sample and now != end else RECORDED
             if now == next_tick:
                 purpose |= TICK
-                if is_round := not now % period:
+                if not (into_round := now % period):
                     self._open_round(now)
                 if struck := bool(self._agenda) and self._agenda[0][0].at == now:
                     self._strike(now)
-                next_event = self._agenda[0][0].at if self._agenda else end
-                next_tick = min(
-                    now - now % tick + tick, now - now % period + period, next_event, end
-                )
+                next_tick = now - into_round + period
+                if tick != period:
+                    next_tick = min(next_tick, now - now % tick + tick)
+                if (due := self._agenda[0][0].at if self._agenda else end) < next_tick:
+                    next_tick = due
                 if struck or world.moving:
                     if not world.conditions.demand.moves_after(now) or now == end:
                         sampler.flush()
                     world.aim(now, next_tick, struck)
-                if is_round:
+                if not into_round:
                     self._measure(now)
             yield alarm.after(0, SAMPLE)
             sampler.take(now, purpose)
@@ -137,7 +139,8 @@ class Engine:
                 return
             if self.round >= self._pause_round and purpose & TICK:
                 self._paused = True
-            wait = min(next_tick - now, every - now % every)
+            if (wait := every - since_sample) > next_tick - now:
+                wait = next_tick - now
             now += wait
             yield alarm.after(wait, PHYSICS)
 
@@ -237,9 +240,10 @@ class Engine:
     def _measure(self, now: int) -> None:
         round, channels = self.round, self.channels["measurement"]
         measurement, readings = self.world.measure(round, now)
-        arrival, own = channels[0].send(round, now, measurement), []
-        for slot, reading in enumerate(readings, 1):
-            own.append((reading, channels[slot].send(round, now, reading)))
+        arrival = channels[0].send(round, now, measurement)
+        own: list[tuple[Reading, int | None]] = []
+        for reading in readings:
+            own.append((reading, channels[len(own) + 1].send(round, now, reading)))
         self._measured = measurement, arrival, own
 
     def _start_page(self, arrivals: list[int | None]) -> None:
@@ -262,8 +266,9 @@ class Engine:
         if self._page and self.on_page:
             page, self._page = self._page, None
             self.on_page(page)
-            del self.events[:], self._sent_bids[:]
-        del self.post.incidents[:]
+            self.events.clear()
+            self._sent_bids.clear()
+        self.post.incidents.clear()
 
     def _hold(self, unit: int, setpoint: Setpoint) -> None:
         if self.seats[unit].running:

@@ -48,20 +48,23 @@ class Sampler:
         self._source = world.swing.readings
         self._size = min(max(_BLOCK_VALUES // len(self._source), 16), 2048)
         self._readings = np.empty((self._size, len(self._source)))
-        self._rows: list[tuple[int, int, float, Vector, Vector | None]] = []
-        self._by_generator: list[float] = []
+        self._numbers: list[float] = []
+        self._loads_mw: list[Vector] = []
+        self._bus_prices: list[Vector | None] = []
 
     def take(self, now_ns: int, purpose: int) -> None:
         """Sample the present. ``purpose`` is TICK, RECORDED or both."""
-        desk, rows, flat = self._desk, self._rows, self._by_generator
+        desk, numbers, row = self._desk, self._numbers, len(self._loads_mw)
         if purpose & RECORDED:
             self._recorded_ns = now_ns
-        self._readings[len(rows)] = self._source
-        rows.append((now_ns, purpose, desk.price, self._world.conditions.loads_mw, desk.bus_prices))
-        flat += desk.setpoints_mw
-        flat += self._bids
-        flat += self.paid
-        if len(rows) == self._size:
+        self._readings[row] = self._source
+        self._loads_mw.append(self._world.conditions.loads_mw)
+        self._bus_prices.append(desk.bus_prices)
+        numbers += now_ns, purpose, desk.price
+        numbers += desk.setpoints_mw
+        numbers += self._bids
+        numbers += self.paid
+        if row + 1 == self._size:
             self.flush()
 
     def take_last(self, now_ns: int) -> None:
@@ -71,23 +74,24 @@ class Sampler:
 
     def flush(self) -> None:
         """Hand over the samples so far."""
-        if not self._rows:
+        if not (rows := len(self._loads_mw)):
             return
-        times, purposes, price, loads, bus_prices = map(list, zip(*self._rows, strict=True))
-        by_generator = np.fromiter(self._by_generator, float).reshape(len(times), 3, -1)
-        self._rows, self._by_generator, purpose = [], [], np.array(purposes)
+        numbers = np.fromiter(self._numbers, float, len(self._numbers)).reshape(rows, -1)
+        times_ns, purposes = numbers[:, :2].astype(np.intp).T
+        setpoints_mw, bids, paid = np.hsplit(numbers[:, 3:], 3)
         block = Block(
             copy(self._world.conditions),
             self._world.moving,
-            np.array(times),
-            purpose & TICK > 0,
-            purpose & RECORDED > 0,
-            self._readings[: len(times)].copy(),
-            np.array(price),
-            by_generator[:, 0],
-            by_generator[:, 1],
-            by_generator[:, 2],
-            loads,
-            bus_prices,
+            times_ns,
+            purposes & TICK > 0,
+            purposes & RECORDED > 0,
+            self._readings[:rows].copy(),
+            numbers[:, 2],
+            setpoints_mw,
+            bids,
+            paid,
+            self._loads_mw,
+            self._bus_prices,
         )
+        self._numbers, self._loads_mw, self._bus_prices = [], [], []
         self._consume(block)

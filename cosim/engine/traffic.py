@@ -1,6 +1,8 @@
 """The totals of one kind of link, kept in memory that does not grow with the run."""
 
 from collections import Counter
+from operator import mul
+from struct import pack
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,11 @@ class Spread:
 
     def add(self, times_ns: Any) -> None:
         """Take in an array of whole nanoseconds."""
-        values, counts = np.unique(times_ns, return_counts=True)
+        times_ns = times_ns.ravel()
+        starts = np.flatnonzero(np.diff(times_ns, prepend=-1))  # most links repeat one time
+        values, counts = times_ns[starts], np.diff(starts, append=len(times_ns))
         self.count += int(counts.sum())
-        self._sum_ns += int((values.astype(object) * counts).sum())
+        self._sum_ns += sum(map(mul, values.tolist(), counts.tolist()))
         self._max_ns = max(self._max_ns, int(values.max(initial=0)))
         unit = 10 ** np.maximum(np.floor(np.log10(np.maximum(values, 1))) - 3, 0)
         bins, where = np.unique(np.rint(values / unit) * unit, return_inverse=True)
@@ -49,10 +53,10 @@ class Traffic:
 
     def digest(self, period_ns: int) -> None:
         """Empty the lists into the totals."""
-        held = np.array(self.held_at_rounds_ns, dtype=np.int64).reshape(-1, len(self.held_ns))
+        held = _whole(self.held_at_rounds_ns).reshape(-1, len(self.held_ns))
         rounds = self._rounds + np.arange(len(held))
         self._age.add(rounds[:, None] * period_ns - held)
-        self._latency.add(np.array(self.latencies_ns, dtype=np.int64))
+        self._latency.add(_whole(self.latencies_ns))
         self._rounds += len(held)
         del self.held_at_rounds_ns[:], self.latencies_ns[:]
 
@@ -68,3 +72,8 @@ class Traffic:
             **self._latency.figures("latency"),
             **self._age.figures("age"),
         }
+
+
+def _whole(numbers: list[int]) -> Any:
+    """Return the list as an array. Packing it is about twice as quick as ``np.array``."""
+    return np.frombuffer(pack(f"{len(numbers)}q", *numbers), np.int64)

@@ -61,7 +61,8 @@ def table_of(scenario: Scenario, layout: Layout, block: Block, optima: Optima) -
         parts.append(prices)
     if record.lines:
         parts.append(readings[:, layout.flow_mw])
-    return np.vstack([part[rows].T for part in parts])
+    table = np.vstack([part.T for part in parts])
+    return table if rows.all() else table[:, rows]
 
 
 class InMemory:
