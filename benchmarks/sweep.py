@@ -31,6 +31,17 @@ def finish(out: Path, *options: str) -> None:
         sys.exit("the sweep failed")
 
 
+def on_cores(count: int, out: Path) -> None:
+    """Run 200 runs with that many workers, held to that many cores where the system allows."""
+    me = psutil.Process()
+    hold = getattr(me, "cpu_affinity", lambda cores=None: [])
+    hold((allowed := hold())[:count])
+    try:
+        finish(out, "--seeds", "10", "--workers", str(count))
+    finally:
+        hold(allowed)
+
+
 def peak_memory(out: Path, seeds: int) -> tuple[int, int]:
     """Return the peak resident bytes of the command, and of its largest worker."""
     process = start(out, *SHORT, "--seeds", str(seeds), "--workers", "2")
@@ -49,7 +60,7 @@ def main(folder: Path) -> bool:
     if cores() < 2:
         sys.exit("this needs two cores")
     finish(folder / "warm", *SHORT)
-    sweeps = {n: partial(finish, folder / n, "--seeds", "10", "--workers", n) for n in ("1", "2")}
+    sweeps = {n: partial(on_cores, int(n), folder / n) for n in ("1", "2")}
     times = best_times(sweeps, repeats=2)
     if len({(folder / n / "results.csv").read_bytes() for n in sweeps}) > 1:
         sys.exit("the two tables differ")

@@ -17,7 +17,7 @@ from scipy import stats
 
 import swingbid
 from swingbid.agents import GeneratorAgent
-from swingbid.studies import sweep_job, sweep_runner
+from swingbid.studies import sweep_job, sweep_runner, sweep_tables
 from swingbid.studies.sweep_folder import is_sweep, open_sweep
 from swingbid.studies.sweep_pools import Pool
 
@@ -81,7 +81,9 @@ def figures(summary, prefix=""):
             yield prefix + key, value
 
 
-def test_each_row_has_the_figures_of_the_ordinary_run_at_its_point(tmp_path):
+def test_each_row_has_the_figures_of_the_ordinary_run_at_its_point(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweep_tables, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(sweep_tables, "_BATCHES_IN_GROUP", 3)
     vary = {"links.latency": [0, "20ms"], "iso.params.rho": np.array([100.0, 300.0])}
     done = swingbid.sweep("study.toml", vary, "out", seeds=2)
     points = [(a, b, seed) for a in (0, "20ms") for b in (100, 300) for seed in (1, 2)]

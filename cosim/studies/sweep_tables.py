@@ -15,7 +15,8 @@ from swingbid.reports.spreadsheet import as_text
 from swingbid.studies.sweep_folder import CSV, PARQUET
 from swingbid.studies.sweep_journal import Journal
 
-_CELLS_AT_ONCE = 50_000
+_CELLS_AT_ONCE = 20_000
+_BATCHES_IN_GROUP = 40  # a Parquet writer holds a description of every row group until it closes
 
 
 def write_tables(journal: Journal) -> None:
@@ -29,10 +30,16 @@ def write_tables(journal: Journal) -> None:
         draft.open("wb") as file,
         pq.ParquetWriter(file, schema, write_statistics=False, use_dictionary=False) as parquet,
     ):
-        while batch := list(islice(rows, _CELLS_AT_ONCE // len(columns) + 1)):
-            text.writerows(map(_cell, row.values()) for row in batch)
-            arrays = [_array([row[name] for row in batch], kind) for name, kind in fields]
-            parquet.write_batch(pa.record_batch(arrays, schema=schema))
+
+        def batches() -> Iterator[Any]:
+            while batch := list(islice(rows, _CELLS_AT_ONCE // len(columns) + 1)):
+                text.writerows(map(_cell, row.values()) for row in batch)
+                arrays = [_array([row[name] for row in batch], kind) for name, kind in fields]
+                yield pa.record_batch(arrays, schema=schema)
+
+        while group := list(islice(batches(), _BATCHES_IN_GROUP)):
+            parquet.write_table(pa.Table.from_batches(group))
+            group.clear()
 
 
 def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
