@@ -46,7 +46,7 @@ def sweep_page(folder: Path) -> str:
             f"<h2>Standings</h2><section>{_table(standings, list(standings[0]))}</section>"
         )
     if rows := list(islice(sweep, _ROWS)):
-        wanted = dict.fromkeys(["row", *sweep.keys, *_FIGURES])
+        wanted = dict.fromkeys(["row", "seat", *sweep.keys, *_FIGURES])
         columns = [name for name in wanted if any(row.get(name) is not None for row in rows)]
         shown = f"These are the first {_ROWS:,} runs. " * (done > _ROWS)
         note = bullets([f"{shown}Every figure of every run is in {CSV}."])
