@@ -11,7 +11,7 @@ from swingbid.agents.messages import Setpoint
 from swingbid.agents.parameters import Seconds
 from swingbid.agents.strategies import marked_up
 
-_BELOW_PRICE = -0.02
+_OF_THE_GAP = 0.97
 
 
 class _Trials(GeneratorAgent):
@@ -43,7 +43,7 @@ class _Trials(GeneratorAgent):
             self.profits.clear()
         bid = marked_up(self.cost.marginal(setpoint.mw), self.share)
         if setpoint.mw >= self.cost.max_mw:  # any bid below the price sells it all
-            return max(bid, marked_up(setpoint.price, _BELOW_PRICE))
+            return bid + _OF_THE_GAP * max(setpoint.price - bid, 0.0)
         return bid
 
 

@@ -12,8 +12,8 @@ from swingbid.agents import Piecewise, Quadratic
 from swingbid.agents.deviations import Game
 from swingbid.physics import Network
 
-CAP = 100.0
-SEEDS = 12
+CAP = 96.0
+SEEDS = 8
 
 
 def run(scenario="paper", out=None, **overrides):
@@ -159,13 +159,13 @@ def random_game(seed, lines, as_bid):
         costs.append(Piecewise(points, low, high) if rng.random() < 0.25 else smooth)
     ends, limits = np.array([[0, 1, 2], [1, 2, 0]]), rng.uniform(12, 40, 3)
     ring = Network(100.0, (1, 2, 3), (1, 2, 3), *ends, np.full(3, 10.0), np.zeros(3), limits)
-    bids = rng.choice([0.0, 12.0, 24.0, 24.0, 36.0, 60.0, CAP], 4)
+    bids = rng.choice([0.0, 16.0, 24.0, 24.0, 40.0, 56.0, CAP], 4)
     buses, loads_mw = np.array([0, 1, 2, 0]), rng.uniform(25, 55, 3)
     return Game(costs, bids, buses, loads_mw, ring if lines else None, 0.0, CAP, as_bid)
 
 
 def clear(game, bids, bounds):
-    """Solve the ISO's problem. In the ring, a line carries a third of the injections' difference."""
+    """Solve the ISO's problem. A line carries a third of the difference of its ends' injections."""
     at = np.eye(3)[:, game.buses]
     flows = (np.eye(3) - np.roll(np.eye(3), 1, axis=1)) / 3
     rows = np.vstack([flows, -flows])

@@ -9,7 +9,7 @@ from swingbid.config.classes import REQUIRED, Classes, as_setting, catalogue
 from swingbid.config.layers import bundled, read_toml
 from swingbid.errors import InputError
 
-_TUNED = (Gradient, *MECHANISMS.values())
+_TUNED: tuple[type, ...] = (Gradient, *MECHANISMS.values())
 
 
 def contents() -> dict[str, Any]:

@@ -33,7 +33,7 @@ def functions_of(value: Any) -> list[FunctionType]:
     """Return a function without its decorators, or all that were written in a class's body."""
     found = []
     for member in vars(value).values() if isinstance(value, type) else [value]:
-        parts = [member.fget, member.fset] if isinstance(member, property) else [member]
+        parts: list[Any] = [member.fget, member.fset] if isinstance(member, property) else [member]
         for part in parts:
             inner = inspect.unwrap(part.func if isinstance(part, cached_property) else part)
             generated = inspect.isfunction(inner) and (

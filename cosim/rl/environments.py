@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
 
 from swingbid.config.resolve import Source, load
@@ -52,11 +52,11 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
             for name in self.possible_agents
         }
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         """Return the range of a bid in $/MWh, or of a markup."""
         return self.action_spaces[agent]
 
-    def observation_space(self, agent: str) -> Box:
+    def observation_space(self, agent: str) -> Space[Any]:
         """Return the space of the entries in ``OBSERVATION``."""
         return self.observation_spaces[agent]
 
