@@ -159,6 +159,8 @@ def test_shortening_a_scenario_leaves_out_its_later_events():
     scenario = load("paper", duration="2 s")
     assert [event["at"] for event in scenario.resolved["events"]] == ["1 s"]
     assert "Events left out" in scenario.notes[0]
+    assert len(load(scenario, seed=2).resolved["events"]) == 1
+    assert len(load(scenario, duration="20 s").resolved["events"]) == 4
 
 
 @pytest.mark.parametrize(

@@ -84,14 +84,15 @@ class TimelineBuilder:
 
     def _in_run(self, key: Key, at: int, duration: int) -> bool:
         """Say whether a time is in the run. It need not be, if a later layer cut the run."""
-        if at > duration and not self.problems.rejected(("duration",)):
-            layers = [id(layer) for layer in self.problems.layers]
-            cut, given = (layers.index(id(self.problems.origin(k))) for k in (("duration",), key))
-            if cut <= given or not self.problems.layers[cut].depth(("duration",)):
-                times = (
-                    f"{format_duration(at)} is after the run's end at {format_duration(duration)}"
-                )
-                self.problems.add(key, f"{times}; move the event, or lengthen duration")
+        problems = self.problems
+        if at > duration and not problems.rejected(("duration",)):
+            given = problems.origin(key)
+            later = problems.layers[list(map(id, problems.layers)).index(id(given)) + 1 :]
+            # A layer with no folder is a scenario that was loaded, and so checked, before.
+            if given.folder is not None and not any(layer.depth(("duration",)) for layer in later):
+                end = f"after the run's end at {format_duration(duration)}"
+                way = "move the event, or lengthen duration"
+                problems.add(key, f"{format_duration(at)} is {end}; {way}")
         return at <= duration
 
     def _event(self, key: Key, event: Event) -> Event:

@@ -34,9 +34,10 @@ class Inbox(Event):
         self._ok = True
 
     def put(self, message: Any) -> None:
-        """Hand ``message`` to the process that is waiting."""
-        self._value = message
-        self.callbacks.pop()(self)
+        """Hand ``message`` to the process that is waiting. One that has failed no longer is."""
+        if self.callbacks:
+            self._value = message
+            self.callbacks.pop()(self)
 
 
 def now_ns(env: Environment) -> int:
