@@ -66,7 +66,7 @@ def modes(
     direct = np.flatnonzero(read[:, len(slow) :].any(axis=0))
     return Modes(
         np.concatenate([1 + values * gains, np.zeros(len(direct))]),
-        np.vstack([inputs, np.eye(len(driven))[direct]]) / grid.network.base_mva,
+        np.vstack([inputs, np.eye(len(driven), dtype=complex)[direct]]) / grid.network.base_mva,
         np.hstack([read[:, : len(slow)] @ vectors, read[:, len(slow) + direct]]) / math.tau,
     )
 

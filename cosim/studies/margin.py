@@ -7,7 +7,7 @@ from swingbid.config.durations import SECOND, parse_duration
 from swingbid.config.resolve import Source, load
 from swingbid.errors import InputError, choices
 from swingbid.studies.margin_linear import linear_margin
-from swingbid.studies.margin_point import NotLinear, freeze
+from swingbid.studies.margin_point import NotLinear, TooLarge, freeze
 
 METHODS = ("linear", "simulate")
 
@@ -47,8 +47,10 @@ def margin(
             reason = reason if method else "the mechanism is built in and the strategies are smooth"
         except NotLinear as error:
             reason = f"the linear method does not apply: {error}"
-            if method:
-                raise InputError(f"{scenario.name}: {reason}; use the method simulate") from None
+            if method or isinstance(error, TooLarge):
+                raise InputError(
+                    f"{scenario.name}: {reason}; ask for the method simulate"
+                ) from None
     simulated = found is None
     if found is None:
         from swingbid.studies.margin_simulate import simulated_margin, usual_limit_ns

@@ -10,14 +10,14 @@ from swingbid.physics import Indices
 from swingbid.physics.linear import Modes, modes
 from swingbid.studies import margin_roots as roots
 from swingbid.studies.margin_loop import Delayed, Links, Loop
-from swingbid.studies.margin_point import NotLinear, Point
+from swingbid.studies.margin_point import NotLinear, Point, TooLarge
 from swingbid.studies.margin_probes import MEMORY, probe_mechanism, probe_strategy
 from swingbid.studies.margin_rest import at_rest
 from swingbid.studies.margin_search import Finding, first_loss, nudge_ns
 
 MAX_ROUNDS = 100_000
-MAX_STATES = 2_000
-MAX_WORK = 2_000_000  # the grid's states, times the square of the number of free units
+MAX_STATES = 2_500
+MAX_WORK = 4_000_000  # the grid's states, times the square of the number of free units
 
 _SHARE = 1e-3
 _CROSSINGS_TRIED = 12
@@ -88,9 +88,11 @@ def _grid(point: Point, free: Indices, notes: list[str]) -> Modes:
             raise NotLinear(f"the governor of {market.names[unit]} has a lead and no lag")
     acts = [bool(plant.governor and not plant.governor.deadband_hz) for plant in grid.plants]
     droop_pu = grid.droop_pu * acts * (market.max_mw > market.min_mw)
+    if not (damping.any() or droop_pu.any()):
+        raise NotLinear("nothing damps the grid, so its own swings neither grow nor decay")
     states = 2 * int(((inertia > 0) | (damping > 0)).sum() + (droop_pu > 0).sum())
     if states > MAX_STATES or states * len(free) ** 2 > MAX_WORK:
-        raise NotLinear(
+        raise TooLarge(
             f"the grid is too large, with {states:,} states and {len(free):,} units off their "
             f"limits (at most {MAX_STATES:,} states, and {MAX_WORK:,} for states × units²)"
         )

@@ -106,7 +106,7 @@ class Delayed:
         """Return M at each z = exp(s), and the strategies' denominators there."""
         loop, count = self.loop, len(self.loop.bidders)
         back = np.exp(-s)[:, None]
-        matrix = np.eye(len(self._bids)) - loop.clearer.past * back[..., None]
+        matrix = np.eye(len(self._bids), dtype=complex) - loop.clearer.past * back[..., None]
 
         powers = np.vander(back[:, 0], len(loop.denominators), increasing=True)
         denominators = powers @ loop.denominators
@@ -117,11 +117,8 @@ class Delayed:
 
         if loop.grid:
             ringing = back / (1 - loop.grid_poles * back)
+            moved = (self._first + self._second * back[..., None]) * ringing[..., None]
             for rounds, heard in self._heard:
-                seen = (heard * ringing[:, None]).reshape(-1, len(loop.grid_poles))
-                first, second = (
-                    (seen @ part).reshape(len(s), -1, count) for part in (self._first, self._second)
-                )
                 late = np.exp(-np.outer(s, rounds + self._ordered))
-                matrix[..., :count] -= (first + second * back[..., None]) * late[:, None]
+                matrix[..., :count] -= heard @ moved * late[:, None]
         return matrix, denominators

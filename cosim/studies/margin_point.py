@@ -19,6 +19,10 @@ class NotLinear(Exception):
     """The linear method does not apply. The message says why."""
 
 
+class TooLarge(NotLinear):
+    """The grid is past the linear method's limits, and simulating it would take long."""
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """``scenario`` starts at the operating point, and has events at time zero only.
@@ -48,7 +52,7 @@ class Point:
         role, market = self.scenario.mechanism, self.scenario.market
         if not issubclass(role.cls, Agc) or self.free.sum() < 2:
             return 0
-        return max(int(round(role.params["dispatch_interval"] / market.period_s)), 1)
+        return max(round(float(role.params["dispatch_interval"]) / market.period_s), 1)
 
 
 def freeze(scenario: Scenario, link: str, at_ns: int) -> Point:
@@ -111,8 +115,8 @@ def _links(
     for name, link in links.items():
         latency = [link.latency, *(e.latency for e in changes if selects(e.link, name))][-1]
         latency = latency.value if isinstance(latency, Constant) else latency
-        settings = {"latency": 0 if name in chosen else latency, "outages": []}
-        links[name] = link.model_copy(update=settings)
+        latency = 0 if name in chosen else latency
+        links[name] = link.model_copy(update={"latency": latency, "outages": []})
     return links, chosen
 
 

@@ -20,7 +20,12 @@ MEMORY: dict[type[IsoAgent], str] = {
 
 _LAGS = 24
 _CHECKED_ROUNDS = 120
-_SIZES = (1e-4, 1e-5, 1e-6)  # of a probe, as a share of the rating; smaller ones fit by a kink
+_SIZES = (
+    1e-3,
+    1e-4,
+    1e-5,
+    1e-6,
+)  # of a probe, as a share of the rating; smaller ones fit by a kink
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +51,8 @@ class Bidder:
         for _ in range(count):
             steps.append(read @ state)
             state = stride @ state
-        return np.diff(steps, axis=0, prepend=0)
+        bids: Vector = np.diff(steps, axis=0, prepend=0)
+        return bids
 
 
 def probe_strategy(point: Point, unit: int) -> Bidder:
@@ -60,18 +66,22 @@ def probe_strategy(point: Point, unit: int) -> Bidder:
         bid = bench.settle(*rest.tolist())
         return np.array([bench.bid(*told) for told in (rest + nudges).tolist()]) - bid
 
-    wobble = np.random.default_rng(0).uniform(-1, 1, (_CHECKED_ROUNDS, 2))
-    for size in _SIZES:
+    def fits(bidder: Bidder, size: float, share: float) -> bool:
+        nudges = size * scales * np.random.default_rng(0).uniform(-1, 1, (_CHECKED_ROUNDS, 2))
+        seen, model = answers(nudges), bidder.pulse(_CHECKED_ROUNDS)
+        expected = sum(np.convolve(nudges[:, i], model[:, i])[: len(seen)] for i in range(2))
+        return bool(np.abs(seen - expected).max() <= share * np.abs(seen).max() + 1e-9 * scales[1])
+
+    # A small probe finds any staircase smooth, so an unknown law must roughly fit a large one too.
+    bench = Bench(scenario, unit)
+    for size in _SIZES[1:] if bench.is_gradient else _SIZES[1:2]:
         pulses = np.zeros((2, 2 * _LAGS + 1, 2))
         pulses[:, 0] = np.diag(size * scales)
         responses = np.array([answers(pulse) - answers(-pulse) for pulse in pulses]).T / 2
         bidder = _realise(responses, 1e-13 * scales[1], size * scales)
-        nudges = wobble * size * scales / 3
-        seen, model = answers(nudges), bidder.pulse(_CHECKED_ROUNDS)
-        expected = sum(np.convolve(nudges[:, i], model[:, i])[: len(seen)] for i in range(2))
-        if np.abs(seen - expected).max() <= 1e-3 * np.abs(seen).max() + 1e-9 * scales[1]:
+        if fits(bidder, size / 3, 1e-3) and (bench.is_gradient or fits(bidder, 50 * size, 0.2)):
             return bidder
-    raise NotLinear(f"{Bench(scenario, unit).who} is not smooth at the operating point")
+    raise NotLinear(f"{bench.who} is not smooth at the operating point")
 
 
 def _realise(responses: Vector, noise: float, pulses: Vector) -> Bidder:
@@ -133,7 +143,7 @@ def probe_mechanism(point: Point, priced: Indices, dispatching: bool = False) ->
         mw, price = size * float(market.rating_mva[free].mean()), size * (1 + abs(start.price))
         steps = np.repeat([mw, price, size], [count + 1, count, len(low)])
         up, down = (np.array([clear(s) - rest for s in np.diag(steps * way)]) for way in (1, -1))
-        if (np.abs(up + down).max(axis=1) <= 1e-3 * np.abs(up).max(axis=1) + 1e-5 * mw).all():
+        if (np.abs(up + down).max(axis=1) <= 1e-6 * np.abs(up).max(axis=1) + 1e-5 * mw).all():
             past, bids, hz = np.split((up - down).T / (2 * steps), [count + 1, 2 * count + 1], 1)
             return Clearer(np.pad(past, [(0, 0), (0, len(priced))]), bids, hz)
     raise NotLinear("a line or the price is just at its limit, where the mechanism is not smooth")

@@ -6,7 +6,9 @@ from itertools import accumulate
 import numpy as np
 
 from swingbid.agents import Cost, Gradient, Piecewise, Quadratic, Setpoint
+from swingbid.agents.learners import Bandit, ExtremumSeeker
 from swingbid.agents.optimum import Infeasible, optimum
+from swingbid.agents.strategies import Scripted
 from swingbid.config.scenario import Scenario
 from swingbid.config.start import Start
 from swingbid.engine.seat import Seat
@@ -25,6 +27,8 @@ class Bench:
         self._seat, self._period_s, self._round = Seat(scenario, unit, []), scenario.period_ns, 0
         self.who = f"the strategy of {self._seat.name} ({type(self._seat.agent).__name__})"
         self.is_gradient = type(self._seat.agent) is Gradient
+        if isinstance(self._seat.agent, Bandit | ExtremumSeeker | Scripted):
+            raise NotLinear(f"{self.who} changes its bid of its own accord")
 
     def bid(self, mw: float, price: float) -> float:
         """Return the answer to the next round's setpoint."""
@@ -70,7 +74,7 @@ def at_rest(point: Point) -> Point:
             raise NotLinear("the grid cannot carry the dispatch that the bids lead to") from None
         prices, old_mw, old_prices = best.bus_prices, start.outputs_mw, prices_at(scenario, start)
         start = Start(start.loads_mw, mw, start.bids, best.price, prices if uses_lines else None)
-        if np.allclose([mw, prices[market.buses]], [old_mw, old_prices], rtol=1e-8, atol=1e-7):
+        if np.allclose(np.r_[mw, prices[market.buses]], np.r_[old_mw, old_prices], 1e-8, 1e-7):
             break
     else:
         raise NotLinear("no state was found in which the strategies are at rest")

@@ -13,11 +13,11 @@ from swingbid.studies.margin_loop import Delayed, Loop
 _DETOUR = 1e-6  # around z = 1, where the neutral modes are
 _CLEARANCE = 1e-9  # everywhere else
 _FINEST = 1e-11
-_CHUNK_VALUES = 1_000_000
+_CHUNK_VALUES = 200_000
 
 
 class Trace(NamedTuple):
-    """The angles on the upper half of the circle, and the turn of the phase from each to the next."""
+    """Angles on the upper half of the circle, and the turn of the phase between them."""
 
     angles: Vector
     turns: Vector
@@ -43,8 +43,8 @@ def trace(delayed: Delayed) -> Trace:
         turns = (change.imag + math.pi) % math.tau - math.pi
         size = np.hypot(change.real, turns)
         pace = np.pad(size / widths, 1)
-        coarse = (size > 1) | (np.maximum(pace[:-2], pace[2:]) * widths > 2)
-        coarse = np.flatnonzero(coarse & (widths > _FINEST))
+        rough = (size > 1) | (np.maximum(pace[:-2], pace[2:]) * widths > 2)
+        coarse = np.flatnonzero(rough & (widths > _FINEST))
         if not len(coarse):
             return Trace(angles, turns)
         added = (angles[coarse, None] + widths[coarse, None] * [0.25, 0.5, 0.75]).ravel()

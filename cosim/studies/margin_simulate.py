@@ -10,10 +10,10 @@ from swingbid.physics import PowerFlowError
 from swingbid.studies.margin_point import NotLinear, Point
 from swingbid.studies.margin_rest import at_rest
 from swingbid.studies.margin_search import Finding, first_loss
-from swingbid.studies.margin_trial import KICK, Collapse, Run, Verdict, scales, trial, window_rounds
+from swingbid.studies.margin_trial import KICK, Collapse, Run, Verdict, scales, trial
 
 _SHARE = 0.01
-_SETTLING_WINDOWS = 256
+_SETTLING_WINDOWS = (0, 8), (4, 12), (8, 16), (16, 32), (32, 64)  # from, to
 
 
 def usual_limit_ns(period_ns: int) -> int:
@@ -31,7 +31,8 @@ def simulated_margin(
     if not still:
         notes.append(
             "The loop does not come to rest by itself. So each trial is judged by its difference "
-            "from an undisturbed run with the same random numbers."
+            "from an undisturbed run with the same random numbers. Agents that are led to other "
+            "choices by the disturbance count as unstable."
         )
     verdicts: dict[int, Verdict] = {}
 
@@ -69,13 +70,10 @@ def _settle(point: Point) -> tuple[Point, int, bool]:
 
 
 def _run_to_rest(point: Point) -> tuple[Run, int, bool]:
-    window = window_rounds(point, 0)
-    stride = max(window // 32, 1)
-    run, size, calm = Run(point, 0, stride), window // stride, 1e-4 * KICK * scales(point)
-    windows = 1
-    while windows <= _SETTLING_WINDOWS:
-        later = run.signals(windows * size)[windows // 2 * size :]
-        if (np.ptp(later, axis=0).max(axis=1) <= calm).all():
-            return run, windows // 2 * size * stride, True
-        windows *= 2
-    return run, _SETTLING_WINDOWS // 2 * size * stride, False
+    run, calm = Run(point, 0), 1e-4 * KICK * scales(point)
+    stride, size, _ = run.windows
+    for skipped, watched in _SETTLING_WINDOWS:
+        later = run.signals(watched * size)[skipped * size :]
+        if still := bool((np.ptp(later, axis=0).max(axis=1) <= calm).all()):
+            break
+    return run, skipped * size * stride, still

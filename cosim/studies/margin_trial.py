@@ -1,12 +1,14 @@
 """Runs from the operating point: one that finds rest, and trials that disturb it."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from swingbid.config.events import LatencyChange, LoadChange
+from swingbid.agents.tuning import Tuning
+from swingbid.config.events import Event, LatencyChange, LoadChange
 from swingbid.config.limits import MAX_DURATION_NS
 from swingbid.config.start import Start
 from swingbid.config.streams import stream
@@ -20,7 +22,7 @@ KICK = 1e-4
 
 _DIED_AWAY = 1e-5
 _GROWN = 30
-_DOUBLINGS = 5
+_SLOWEST_GRID_S = 60
 _ROUNDING = 1e-11
 
 
@@ -29,24 +31,27 @@ class Collapse(Exception):
 
 
 class Run:
-    """An engine whose signals are sampled at a ``stride`` of rounds.
+    """An engine whose signals are sampled: setpoints, bids, prices and frequencies.
 
-    They are in four groups: setpoints, bids, prices and frequencies. At round ``kick_round`` the
-    chosen links get their latency and, if ``kicked``, the loads and the setpoints are disturbed.
+    At round ``kick_round`` the chosen links get their latency. If ``kicked``, the setpoints are
+    then nudged, and the loads dip for a while.
     """
 
     def __init__(
-        self, point: Point, latency_ns: int, stride: int, kick_round: int = 0, kicked: bool = False
+        self, point: Point, latency_ns: int, kick_round: int = 0, kicked: bool = False
     ) -> None:
         scenario, at = point.scenario, kick_round * point.scenario.period_ns
-        self._stride, self._running, events = stride, point.running, [*scenario.timeline.events]
-        for link in ["all"] if point.chosen == set(scenario.timeline.links) else point.chosen:
-            late = LatencyChange.model_construct(
-                at=at, kind="latency", link=link, latency=latency_ns
-            )
-            events.append((late, {}))
+        self.windows, self._running = windows_for(point, latency_ns), point.running
+        links = ["all"] if point.chosen == set(scenario.timeline.links) else sorted(point.chosen)
+        added: list[Event] = [
+            LatencyChange.model_construct(at=at, kind="latency", link=link, latency=latency_ns)
+            for link in links
+        ]
         if kicked:
-            events.append((LoadChange.model_construct(at=at, kind="load", scale=1 - KICK), {}))
+            until = at + self.windows.first // 8 * self.windows.stride * scenario.period_ns
+            for time, scale in ((at, 1 - KICK), (until, 1 / (1 - KICK))):
+                added.append(LoadChange.model_construct(at=time, kind="load", scale=scale))
+        events = [*scenario.timeline.events, *((event, {}) for event in added)]
         endless = scenario.document.model_copy(update={"duration": 100 * MAX_DURATION_NS})
         timeline = replace(scenario.timeline, events=events)
         self.engine = Engine(replace(scenario, document=endless, timeline=timeline), lambda _: None)
@@ -61,7 +66,7 @@ class Run:
         """Return the first ``count`` samples, by time, group and generator."""
         engine, swing = self.engine, self.engine.world.swing
         while len(self._rows) < count:
-            self._advance(self._stride)
+            self._advance(self.windows.stride)
             desk, hz = engine.desk, swing.readings[swing.layout.plant_hz]
             prices = desk.prices or [desk.price] * len(hz)
             self._rows.append(np.array([desk.setpoints_mw, engine.bids, prices, hz]))
@@ -93,14 +98,26 @@ def scales(point: Point) -> Vector:
     return np.array([mw, price, price, scenario.market.nominal_hz])
 
 
-def window_rounds(point: Point, latency_ns: int) -> int:
-    """Return a number of rounds that holds a few of the swings that delay can cause."""
+class Windows(NamedTuple):
+    """The rounds between samples, and the samples in the first and in the longest window."""
+
+    stride: int
+    first: int
+    longest: int
+
+
+def windows_for(point: Point, latency_ns: int) -> Windows:
+    """Return windows that hold a few swings caused by delay, and the grid's own response."""
     scenario = point.scenario
-    others = [link.latency for link in scenario.timeline.links.values()]
+    market, others = scenario.market, [link.latency for link in scenario.timeline.links.values()]
     steady_ns = max((latency for latency in others if isinstance(latency, int)), default=0)
     passes = 2 if len(point.chosen) == len(others) else 1
     delay = math.ceil((passes * latency_ns + 2 * steady_ns) / scenario.period_ns)
-    return max(8 * (delay + 1), 2 * point.dispatch_rounds, 32)
+    costs = [[cost] for cost in scenario.system.costs]
+    own_s = min(Tuning(market, scenario.grid, costs, 0.0, 0.0).restoration_s, _SLOWEST_GRID_S)
+    own = max(math.ceil(own_s / market.period_s), 32)
+    delayed, stride = max(8 * (delay + 1), 2 * point.dispatch_rounds), delay // 32 | 1
+    return Windows(stride, max(own, delayed) // stride, max(16 * own, 4 * delayed) // stride)
 
 
 def trial(point: Point, latency_ns: int, kick_round: int, twinned: bool) -> Verdict:
@@ -108,16 +125,16 @@ def trial(point: Point, latency_ns: int, kick_round: int, twinned: bool) -> Verd
 
     If ``twinned``, what is judged is the difference from an undisturbed run with the same luck.
     """
-    rounds = window_rounds(point, latency_ns)
-    stride = max(rounds // 256, 1)
-    window, sample_s = rounds // stride, stride * point.scenario.period_ns / 1e9
+    stride, first, longest = windows_for(point, latency_ns)
+    sample_s = stride * point.scenario.market.period_s
     noise, seen = _ROUNDING * scales(point), np.zeros((0, 4, 1))
+    small = _GROWN * KICK * scales(point)
     try:
-        run = Run(point, latency_ns, stride, kick_round, kicked=True)
-        twin = Run(point, latency_ns, stride, kick_round) if twinned else None
+        run = Run(point, latency_ns, kick_round, kicked=True)
+        twin = Run(point, latency_ns, kick_round) if twinned else None
         peak = noise
-        for doubling in range(_DOUBLINGS + 1):
-            size = window << doubling
+        for doubling in itertools.count():
+            size = first << doubling
             for windows in range(3 if doubling else 1, 5):
                 seen = run.signals(windows * size) - (twin.signals(windows * size) if twin else 0)
                 spread = np.ptp(seen[-size:], axis=0).max(axis=1)
@@ -125,34 +142,38 @@ def trial(point: Point, latency_ns: int, kick_round: int, twinned: bool) -> Verd
                     peak = np.maximum(peak, spread)
                 elif (spread <= np.maximum(_DIED_AWAY * peak, noise)).all():
                     return Verdict(True)
-                elif (spread > _GROWN * np.maximum(peak, KICK * scales(point))).any():
-                    return Verdict(False, _frequency(seen[-size:], sample_s))
+                elif (spread > np.maximum(_GROWN * peak, small)).any():
+                    return Verdict(False, _frequency(seen, small, sample_s))
             floor = np.maximum(_DIED_AWAY * peak / 10, noise)
-            stable = _trend(np.split(seen, 4)[1:], floor, last=doubling == _DOUBLINGS)
+            stable = _trend(np.split(seen, 4)[1:], floor, not doubling, size > 0.7 * longest)
             if stable is not None:
                 break
     except Collapse:
-        return Verdict(False, _frequency(seen, sample_s) if len(seen) else None)
-    return Verdict(True) if stable else Verdict(False, _frequency(seen[-2 * size :], sample_s))
+        return Verdict(False, _frequency(seen, small, sample_s) if len(seen) else None)
+    return Verdict(True) if stable else Verdict(False, _frequency(seen, small, sample_s))
 
 
-def _trend(windows: list[Vector], floor: Vector, last: bool) -> bool | None:
-    """Say whether three windows show decay, or None if it is too early to tell."""
-    swings = [_swings(window) for window in windows]
+def _trend(windows: list[Vector], floor: Vector, first: bool, last: bool) -> bool | None:
+    """Say whether three windows show decay, or None if it is too early to tell.
+
+    The signals' changes are judged too, since a slow mode hides a quick one less well in those.
+    """
+    swings = [_swings(np.hstack([window[1:], np.diff(window, axis=0)])) for window in windows]
     sizes = np.array([np.sqrt((swing**2).mean(axis=0).sum(axis=1)) for swing in swings])
-    alive = sizes[-1] > floor
+    floor = np.tile(floor, 2)
+    alive = np.flatnonzero(sizes[-1] > floor)
     earlier, later = np.diff(np.log(np.maximum(sizes, floor)[:, alive]), axis=0)
-    largest = swings[-1][:, np.arange(4), np.abs(swings[-1]).max(axis=0).argmax(axis=1)]
-    to_and_fro = ((np.diff(largest[1:-1] > 0, axis=0)).sum(axis=0) >= 4)[alive]
+    largest = swings[-1][:, alive, np.abs(swings[-1]).max(axis=0).argmax(axis=1)[alive]]
+    to_and_fro = np.diff(largest[1:-1] > 0, axis=0).sum(axis=0) >= 4
     # A mode that takes over from another bends the trend, so only a straight one is trusted.
     straight = np.abs(later - earlier) < 0.15 * np.abs(later)
-    if (straight & (later < -0.1)).all():
+    if last:
+        mean = (earlier + later) / 2
+        fading = np.where(to_and_fro, (mean < -0.05) | straight & (mean < -0.002), mean < 0.1)
+        return bool(fading.all())
+    if (straight & (later < -0.1)).all() and not (first and (sizes[-1] > 1e3 * floor).any()):
         return True
-    if (straight & (later > 0.1) & to_and_fro).all():
-        return False
-    if not last:
-        return None
-    return not ((earlier + later) / 2 > np.where(to_and_fro, -0.02, 0.1)).any()
+    return False if len(alive) and (straight & (later > 0.1) & to_and_fro).all() else None
 
 
 def _swings(signals: Vector) -> Vector:
@@ -164,9 +185,11 @@ def _swings(signals: Vector) -> Vector:
     return swings.reshape(signals.shape)
 
 
-def _frequency(signals: Vector, sample_s: float) -> float:
-    """Return the frequency at the peak of the spectrum of the setpoint that swings most."""
-    swings = _swings(signals)
+def _frequency(signals: Vector, small: Vector, sample_s: float) -> float:
+    """Return the frequency of the setpoint that swings most, before any limit distorts it."""
+    large = (np.abs(signals - signals[0]).max(axis=2) > 10 * small).any(axis=1)
+    end = max(int(large.argmax()), 16) if large.any() else len(signals)
+    swings = _swings(signals[end // 3 : end])
     group = 0 if swings[:, 0].any() else 3
     largest = swings[:, group, np.abs(swings[:, group]).max(axis=0).argmax()]
     padded = 64 * len(largest)
