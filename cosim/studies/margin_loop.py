@@ -106,7 +106,8 @@ class Delayed:
         """Return M at each z = exp(s), and the strategies' denominators there."""
         loop, count = self.loop, len(self.loop.bidders)
         back = np.exp(-s)[:, None]
-        matrix = np.eye(len(self._bids), dtype=complex) - loop.clearer.past * back[..., None]
+        matrix = np.zeros((len(s), *loop.clearer.past.shape), dtype=complex)
+        matrix += np.eye(len(self._bids)) - loop.clearer.past * back[..., None]
 
         powers = np.vander(back[:, 0], len(loop.denominators), increasing=True)
         denominators = powers @ loop.denominators

@@ -51,8 +51,7 @@ class Bidder:
         for _ in range(count):
             steps.append(read @ state)
             state = stride @ state
-        bids: Vector = np.diff(steps, axis=0, prepend=0)
-        return bids
+        return np.diff(steps, axis=0, prepend=0)
 
 
 def probe_strategy(point: Point, unit: int) -> Bidder:
@@ -64,7 +63,7 @@ def probe_strategy(point: Point, unit: int) -> Bidder:
     def answers(nudges: Vector) -> Vector:
         bench = Bench(scenario, unit)
         bid = bench.settle(*rest.tolist())
-        return np.array([bench.bid(*told) for told in (rest + nudges).tolist()]) - bid
+        return np.array([bench.bid(*told) - bid for told in (rest + nudges).tolist()])
 
     def fits(bidder: Bidder, size: float, share: float) -> bool:
         nudges = size * scales * np.random.default_rng(0).uniform(-1, 1, (_CHECKED_ROUNDS, 2))
