@@ -193,6 +193,7 @@ def test_a_what_if_that_changes_nothing_is_its_parent_bit_for_bit(original, tmp_
         {"links.latency": "3 s"},
         {"links.setpoint.Gas.outages": [{"at": 0, "until": "25 s"}]},
         {"events[3].at": "21 s"},
+        {"events": [{"at": "20 s", "kind": "load", "scale": 0.9}]},
         {"duration": "22.5 s"},
     ],
     ids=str,

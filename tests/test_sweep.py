@@ -147,7 +147,7 @@ def test_a_large_grid_has_columns_only_for_the_generators_that_are_named(monkeyp
 def test_an_invalid_point_and_a_failing_agent_are_rows_with_their_causes(cli, tmp_path):
     vary = "--vary", "links.loss=2,0", "--vary", "generators.G1.strategy=agents.py:Broken,markup"
     result = cli("sweep", "study.toml", *vary, "--out", "out", "--json")
-    assert result.exit_code == 1 and "rerun out --row 0" in result.stderr
+    assert result.exit_code == 0 and "rerun out --row 0" in result.stderr
     assert json.loads(result.stdout)["statuses"]["failed"] == 3
     invalid, _, broken, sound = table(tmp_path / "out")
     assert invalid["status"] == broken["status"] == "failed" != sound["status"]

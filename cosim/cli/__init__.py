@@ -12,6 +12,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"max_content_width": 120, "help_option_names": ["-h", "--help"]},
 )
 for module in (running, starting, margin, sweeping, replaying, inspecting, exporting):
     app.registered_commands += module.app.registered_commands

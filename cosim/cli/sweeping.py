@@ -97,7 +97,8 @@ def sweep(
         for cause in dict.fromkeys(done._margins["cause"] if margin and done._margins else ()):
             if cause:
                 shell.warn(f"The linear margin is left out where it does not apply: {cause}")
-        _report_failures(done, out, overview["statuses"])
+        if _report_failures(done, out, overview["statuses"]) == done.runs:
+            raise typer.Exit(1)
 
 
 @app.command()
@@ -149,7 +150,8 @@ def tournament(
         if not as_json:
             _print_standings(loaded.name, done.standings, seeds)
             say(f"\nThe table is {out / STANDINGS}, and the figure {out / FIGURE}")
-        _report_failures(done.sweep, out, overview["statuses"])
+        if _report_failures(done.sweep, out, overview["statuses"]):
+            raise typer.Exit(1)
 
 
 @app.command()
@@ -256,13 +258,13 @@ def _scaled(value: float | None, by: float) -> float | None:
     return None if value is None else value * by
 
 
-def _report_failures(done: "Sweep", out: Path, statuses: dict[str, int]) -> None:
-    """End with exit status 1 if a run failed, now that everything has been written."""
-    if count := statuses.get("failed"):
+def _report_failures(done: "Sweep", out: Path, statuses: dict[str, int]) -> int:
+    """Name the first runs that failed, and return how many did."""
+    if count := statuses.get("failed", 0):
         sys.stdout.flush()
         shell.warn(f"\n{count:,} of {done.runs:,} runs failed:")
         rows = list(islice((row for row in done if row["status"] == "failed"), _FAILURES_SHOWN))
         for row in rows:
             shell.warn(f"row {row['row']}: {row['cause']}")
         shell.warn(f"To see one in full: swingbid rerun {out} --row {rows[0]['row']}")
-        raise typer.Exit(1)
+    return count

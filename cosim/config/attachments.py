@@ -117,6 +117,8 @@ def _attach_file(name: str, folder: Path, found: Attachments) -> str:
         path = pglib_path(name.removeprefix("pglib:"))
     else:
         path = _path(name, folder)
+        if name in found.files and not path.exists():  # it was attached before
+            return name
     return found.add(path.name, read_bytes(path))
 
 

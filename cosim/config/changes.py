@@ -1,7 +1,11 @@
 """What-ifs: which settings may change in mid-run, and how a change is stored."""
 
-from swingbid.config.durations import format_duration
-from swingbid.config.keys import MISSING, Key, Tree, find, format_key, leaves
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from swingbid.config.durations import format_duration, parse_duration
+from swingbid.config.keys import MISSING, Key, Tree, find, format_key, leaves, plain
 from swingbid.config.layers import Layer
 from swingbid.config.scenario import Scenario
 from swingbid.errors import InputError
@@ -35,10 +39,22 @@ def refuse_rewritten_past(before: Scenario, after: Scenario, from_round: int, by
     if old != new or (before.start.loads_mw != after.start.loads_mw).any():
         raise InputError(
             f"{by}: events: those before {when} are history and must stay as they are; "
-            "list them again, or change one later event, as in events[1].at"
+            "list only later ones, or change one later event, as in events[1].at"
         )
     if moved := sorted(before.timeline.links.keys() ^ after.timeline.links.keys()):
         raise InputError(f"{by}: links.{moved[0]}: a link cannot be added or removed in mid-run")
+
+
+def with_past_events(before: Scenario, from_round: int, overrides: Mapping[str, Any]) -> Tree:
+    """Return the overrides, with history put in front of a list of only later ``events``."""
+    at_ns, events = from_round * before.period_ns, plain(overrides.get("events"))
+    with suppress(ValueError):  # a bad time is reported with the other problems
+        if isinstance(events, list) and all(
+            parse_duration(find(e, ("at",))) >= at_ns for e in events
+        ):
+            past = [table for event, table in before.timeline.events if event.at < at_ns]
+            return {**overrides, "events": past + events}
+    return dict(overrides)
 
 
 def stored_form(after: Scenario, layer: Layer) -> Tree:

@@ -12,7 +12,12 @@ from swingbid.agents import GeneratorAgent, IsoAgent
 from swingbid.agents.tuning import Tuning
 from swingbid.config.attachments import Attachments, attach
 from swingbid.config.capture import UNSTORED
-from swingbid.config.changes import refuse_fixed_keys, refuse_rewritten_past, stored_form
+from swingbid.config.changes import (
+    refuse_fixed_keys,
+    refuse_rewritten_past,
+    stored_form,
+    with_past_events,
+)
 from swingbid.config.classes import Classes, Role
 from swingbid.config.defaults import fill_basics, fill_times
 from swingbid.config.demand import Demand
@@ -98,8 +103,9 @@ def with_change(
     earlier = [stage for start, stage in scenario.changes if start <= from_round]
     known = scenario.recipe.attachments
     attached = Attachments(dict(known.files), dict(known.classes))
-    layer = overrides_layer(overrides, by, Path())
-    _, settings = _stage([scenario, *earlier][-1], from_round, layer, attached)
+    before = [scenario, *earlier][-1]
+    layer = overrides_layer(with_past_events(before, from_round, overrides), by, Path())
+    _, settings = _stage(before, from_round, layer, attached)
     tree = plain(scenario.resolved)
     change = {"from_round": from_round, "parent": parent, "set": settings}
     tree.setdefault("changes", []).insert(len(earlier), change)

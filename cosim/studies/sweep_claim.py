@@ -2,11 +2,9 @@
 
 import re
 import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 import tomli_w
 
@@ -14,14 +12,13 @@ from swingbid.config.attachments import FOLDER
 from swingbid.config.keys import Tree
 from swingbid.config.scenario import Recipe
 from swingbid.errors import InputError
-from swingbid.records.folder import FIGURE, REPORT, SCENARIO, write_whole, writing
+from swingbid.records.folder import FIGURE, REPORT, SCENARIO, lock, write_whole, writing
 from swingbid.studies import sweep_folder as names
 from swingbid.studies.sweep_classes import digest
 from swingbid.studies.sweep_folder import MANIFEST, MARK, is_sweep, manifest_of, read_manifest
 from swingbid.studies.sweep_journal import JOURNAL
 from swingbid.studies.sweep_plan import Plan
 
-_LOCK = ".lock"
 _RESULTS = (names.CSV, names.PARQUET, names.MARGINS, names.STANDINGS, FIGURE, REPORT, JOURNAL)
 _DRAFT = re.compile(rf"\.\d+-({'|'.join(map(re.escape, (*_RESULTS, MANIFEST, SCENARIO)))})")
 _CHANGES = {
@@ -53,38 +50,19 @@ class Claim:
     @contextmanager
     def held(self) -> Iterator[None]:
         """Within the block, the folder is this sweep's, and no other process may write to it."""
-        with writing(self._folder):
-            self._folder.mkdir(parents=True, exist_ok=True)
-            lock = (self._folder / _LOCK).open("ab")
-        with lock:
+        with ExitStack() as stack:
             with writing(self._folder):
-                self._acquire(lock)
+                self._folder.mkdir(parents=True, exist_ok=True)
+                stack.callback(lock(self._folder, "sweep"))
                 self._check()
                 self._prepare()
             yield
-
-    def _acquire(self, lock: BinaryIO) -> None:
-        """Take a lock that the system lets go of when this process ends, however it does."""
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(
-                f"{self._folder}: another sweep is writing here; wait for it, or choose another "
-                "folder"
-            ) from None
 
     def _check(self) -> None:
         folder = self._folder
         entries = [entry.name for entry in folder.iterdir()] if folder.exists() else []
         if not is_sweep(folder):
-            if any(name != _LOCK and not _DRAFT.fullmatch(name) for name in entries):
+            if any(not _DRAFT.fullmatch(name) for name in entries):
                 raise InputError(
                     f"{folder}: this folder is in use, and not by a sweep; choose another"
                 )
