@@ -75,8 +75,8 @@ class Game:
         cost = self.costs[unit]
         try:
             self.cleared(unit, Quadratic(0.0, self.cap, 0.0, min(cost.min_mw, 0.0), 0.0))
-        except Infeasible:
-            return True
+        except Infeasible as error:
+            return error.shortfall_mw > 0
         return False
 
     @cached_property

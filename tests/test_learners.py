@@ -33,7 +33,7 @@ def best_markup(rival_quadratic):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_each_learner_earns_more_than_gradient(seed):
-    short = {"seed": seed, "duration": "1 min"}
+    short = {"seed": seed, "duration": "40 s"}
     usual = profit(play("gradient", **short))
     for learner in LEARNERS:
         assert profit(play(learner, **short)) > 1.01 * usual
