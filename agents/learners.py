@@ -41,9 +41,10 @@ class _Trials(GeneratorAgent):
         if len(self.profits) >= max(self.least_rounds, round(self.trial / self.period_s)):
             self.share = self.next_share(fmean(self.profits[2 * len(self.profits) // 3 :]))
             self.profits.clear()
-        bid = marked_up(self.cost.marginal(setpoint.mw), self.share)
+        marginal = self.cost.marginal(setpoint.mw)
+        bid = marked_up(marginal, self.share)
         if setpoint.mw >= self.cost.max_mw:  # any bid below the price sells it all
-            return bid + _OF_THE_GAP * max(setpoint.price - bid, 0.0)
+            return max(bid, marginal + _OF_THE_GAP * (setpoint.price - marginal))
         return bid
 
 
