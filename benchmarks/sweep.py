@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 from timing import best_times, report
 
-from swingbid.studies.sweep_pools import cores
+from swingbid.studies.sweep.pools import cores
 
 LATENCIES = ["--vary", "links.latency=0ms..95ms:20"]
 SHORT = ["--set", "duration=0.1s", "--set", "events=[]"]

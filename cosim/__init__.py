@@ -24,16 +24,16 @@ if TYPE_CHECKING:
     from swingbid.records.simulation import Simulation as Simulation
     from swingbid.records.simulation import run as run
     from swingbid.records.what_if import what_if as what_if
-    from swingbid.reports.report import report as report
+    from swingbid.reports.page.report import report as report
     from swingbid.studies.audit import audit as audit
     from swingbid.studies.diff import diff as diff
     from swingbid.studies.dispatch import dispatch as dispatch
-    from swingbid.studies.margin import margin as margin
+    from swingbid.studies.margin.method import margin as margin
     from swingbid.studies.strategy_check import check_strategy as check_strategy
-    from swingbid.studies.sweep import sweep as sweep
-    from swingbid.studies.sweep_folder import Sweep as Sweep
-    from swingbid.studies.sweep_folder import open_sweep as open_sweep
-    from swingbid.studies.tournament import tournament as tournament
+    from swingbid.studies.sweep.folder import Sweep as Sweep
+    from swingbid.studies.sweep.folder import open_sweep as open_sweep
+    from swingbid.studies.sweep.sweep import sweep as sweep
+    from swingbid.studies.sweep.tournament import tournament as tournament
 
 _HOMES = {
     "AgentError": "errors",
@@ -49,17 +49,17 @@ _HOMES = {
     "what_if": "records.what_if",
     "shadow": "records.shadow",
     "dispatch": "studies.dispatch",
-    "margin": "studies.margin",
-    "sweep": "studies.sweep",
-    "tournament": "studies.tournament",
+    "margin": "studies.margin.method",
+    "sweep": "studies.sweep.sweep",
+    "tournament": "studies.sweep.tournament",
     "audit": "studies.audit",
     "check_strategy": "studies.strategy_check",
     "rounds": "records.rounds",
     "messages": "records.rounds",
     "diff": "studies.diff",
-    "report": "reports.report",
-    "open_sweep": "studies.sweep_folder",
-    "Sweep": "studies.sweep_folder",
+    "report": "reports.page.report",
+    "open_sweep": "studies.sweep.folder",
+    "Sweep": "studies.sweep.folder",
 }
 __all__ = list(_HOMES)
 

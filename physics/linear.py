@@ -14,7 +14,6 @@ from swingbid.physics.network import Flags, Indices, Vector
 
 Phasors: TypeAlias = NDArray[np.complex128]
 
-_G = 1 - 1 / math.sqrt(2)  # as in the kernel, which cannot be imported without numba
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,12 +38,13 @@ def imports(path):
 
 
 def test_imports_run_only_in_one_direction():
-    paths = [*ROOT.glob("physics/*.py"), *ROOT.glob("agents/*.py"), *ROOT.glob("cosim/*/*.py")]
+    homes = {name: ROOT / ("" if name in SOURCES else "cosim") / name for name in RANKS}
     upward = [
         (path.name, parts[1])
-        for path in paths
+        for layer, home in homes.items()
+        for path in home.rglob("*.py")
         for parts in (name.split(".") for name in imports(path))
-        if parts[0] == "swingbid" and RANKS.get(parts[1], -1) > RANKS[path.parent.name]
+        if parts[0] == "swingbid" and RANKS.get(parts[1], -1) > RANKS[layer]
     ]
     assert set(upward) == SHORTCUTS
 

@@ -17,9 +17,11 @@ from scipy import stats
 
 import swingbid
 from swingbid.agents import GeneratorAgent
-from swingbid.studies import sweep_job, sweep_runner, sweep_tables
-from swingbid.studies.sweep_folder import is_sweep, open_sweep
-from swingbid.studies.sweep_pools import Pool
+from swingbid.studies.sweep import job as sweep_job
+from swingbid.studies.sweep import runner as sweep_runner
+from swingbid.studies.sweep import tables as sweep_tables
+from swingbid.studies.sweep.folder import is_sweep, open_sweep
+from swingbid.studies.sweep.pools import Pool
 
 STUDY = """
 extends = "paper"

@@ -4,7 +4,7 @@ import pytest
 
 import swingbid
 from swingbid.config.keys import parse_value
-from swingbid.studies.sweep_values import as_label, cells_of, parse_values
+from swingbid.studies.sweep.values import as_label, cells_of, parse_values
 
 
 @pytest.mark.parametrize(

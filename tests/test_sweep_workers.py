@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import swingbid
-from swingbid.studies.sweep_folder import open_sweep
+from swingbid.studies.sweep.folder import open_sweep
 
 psutil = pytest.importorskip("psutil", reason="it comes with Dask, and watches processes here")
 

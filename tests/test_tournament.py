@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import swingbid
-from swingbid.studies.sweep_folder import open_sweep
+from swingbid.studies.sweep.folder import open_sweep
 
 SHORT = {"duration": "1 s", "events": [], "links.loss": 0.3}
 AGENTS = """

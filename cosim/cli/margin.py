@@ -33,7 +33,7 @@ def margin(
 ) -> None:
     """Find the latency at which the loop stops being stable."""
     with shell.command(as_json) as emit:
-        from swingbid.studies.margin import margin
+        from swingbid.studies.margin.method import margin
 
         loaded, watch = shell.load_scenario(scenario, set_), _tell if sys.stderr.isatty() else None
         emit(found := margin(loaded, link, method, at, up_to=up_to, on_trial=watch))

@@ -16,7 +16,7 @@ from swingbid.cli.running import present
 from swingbid.cli.shell import ForceOption, JsonOption, ScenarioArgument, SetOption, number, say
 
 if TYPE_CHECKING:
-    from swingbid.studies.sweep_folder import Sweep
+    from swingbid.studies.sweep.folder import Sweep
 
 app = typer.Typer()
 
@@ -69,9 +69,9 @@ def sweep(
     with shell.command(as_json) as emit:
         from swingbid.config.keys import parse_setting
         from swingbid.records.folder import FIGURE
-        from swingbid.studies.sweep import sweep
-        from swingbid.studies.sweep_folder import CSV
-        from swingbid.studies.sweep_setup import refuse_repeats
+        from swingbid.studies.sweep.folder import CSV
+        from swingbid.studies.sweep.setup import refuse_repeats
+        from swingbid.studies.sweep.sweep import sweep
 
         varied = [parse_setting(text) for text in vary or ()]
         refuse_repeats("vary", (key for key, _ in varied))
@@ -126,8 +126,8 @@ def tournament(
     """Try each strategy in each seat: what it gains, and what it costs the market and the grid."""
     with shell.command(as_json) as emit:
         from swingbid.records.folder import FIGURE
-        from swingbid.studies.sweep_folder import STANDINGS
-        from swingbid.studies.tournament import tournament
+        from swingbid.studies.sweep.folder import STANDINGS
+        from swingbid.studies.sweep.tournament import tournament
 
         loaded = shell.load_scenario(scenario, set_)
         out = out or shell.fresh_folder(f"{loaded.name}-tournament")
@@ -164,7 +164,7 @@ def rerun(
 ) -> None:
     """Run one row of a sweep again in full, with its log, series and figure."""
     with shell.command(as_json) as emit:
-        from swingbid.studies.sweep_folder import open_sweep
+        from swingbid.studies.sweep.folder import open_sweep
 
         stored = open_sweep(folder)
         out = out or shell.fresh_folder(f"{folder.resolve().name}-row-{row}")

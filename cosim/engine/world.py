@@ -75,7 +75,7 @@ class World:
                 values[unit::count] = np.nan
             running = running.copy()
             running[self._apart] = True
-        values.setflags(False)
+        values.setflags(write=False)
         true_mw, last_gain, load_mw, loads_mw = self._loads_read
         if true_mw is not conditions.loads_mw or gain != last_gain:
             load_mw, loads_mw = self._read_loads(gain)

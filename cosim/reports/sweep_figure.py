@@ -15,9 +15,9 @@ from swingbid.physics import Vector
 from swingbid.reports.canvas import Canvas, literal
 from swingbid.reports.colours import INK, PALETTE
 from swingbid.reports.sweep_scale import Scale
-from swingbid.studies.sweep_folder import Sweep
-from swingbid.studies.sweep_standings import CUT_SHORT, Tournament
-from swingbid.studies.sweep_statistics import CONFIDENCE, mean_and_interval
+from swingbid.studies.sweep.folder import Sweep
+from swingbid.studies.sweep.standings import CUT_SHORT, Tournament
+from swingbid.studies.sweep.statistics import CONFIDENCE, mean_and_interval
 
 _STATUSES = {  # from best to worst
     "settled": "#7fbfe6",

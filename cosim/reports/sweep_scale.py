@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from swingbid.physics import Vector
 from swingbid.reports.canvas import literal
-from swingbid.studies.sweep_plan import Axis
+from swingbid.studies.sweep.plan import Axis
 
 _NAMED = 30
 _ROOM = 7  # for so many numbers side by side

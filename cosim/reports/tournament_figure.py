@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from swingbid.reports.canvas import Canvas, literal
 from swingbid.reports.colours import INK, PALETTE
-from swingbid.studies.sweep_standings import Tournament
-from swingbid.studies.sweep_statistics import CONFIDENCE
+from swingbid.studies.sweep.standings import Tournament
+from swingbid.studies.sweep.statistics import CONFIDENCE
 
 _PANELS = {
     "profit_gain_per_h": ("Gain in profit ($/h)", 1.0),

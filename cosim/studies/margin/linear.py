@@ -8,12 +8,12 @@ from threadpoolctl import threadpool_limits
 from swingbid.config.events import MeterError
 from swingbid.physics import Indices
 from swingbid.physics.linear import Modes, modes
-from swingbid.studies import margin_roots as roots
-from swingbid.studies.margin_loop import Delayed, Links, Loop
-from swingbid.studies.margin_point import NotLinear, Point, TooLarge
-from swingbid.studies.margin_probes import MEMORY, probe_mechanism, probe_strategy
-from swingbid.studies.margin_rest import at_rest
-from swingbid.studies.margin_search import Finding, first_loss, nudge_ns
+from swingbid.studies.margin import roots
+from swingbid.studies.margin.loop import Delayed, Links, Loop
+from swingbid.studies.margin.point import NotLinear, Point, TooLarge
+from swingbid.studies.margin.probes import MEMORY, probe_mechanism, probe_strategy
+from swingbid.studies.margin.rest import at_rest
+from swingbid.studies.margin.search import Finding, first_loss, nudge_ns
 
 MAX_ROUNDS = 100_000
 MAX_STATES = 2_500

@@ -18,7 +18,7 @@ DIED = "the process that ran it died each time: an agent may have ended it, or m
 
 _SERVE = (
     "import sys; sys.path[:] = sys.argv[1:]; "
-    "from swingbid.studies.sweep_worker import serve; serve()"
+    "from swingbid.studies.sweep.worker import serve; serve()"
 )
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

@@ -4,8 +4,8 @@ from itertools import groupby
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from swingbid.studies.sweep_folder import Sweep
-from swingbid.studies.sweep_statistics import mean_and_interval
+from swingbid.studies.sweep.folder import Sweep
+from swingbid.studies.sweep.statistics import mean_and_interval
 
 if TYPE_CHECKING:
     import pandas

@@ -5,8 +5,8 @@ from swingbid.config.links import KINDS, selects
 from swingbid.config.scenario import Recipe
 from swingbid.errors import InputError
 from swingbid.records.folder import FORMAT, as_json, write_whole
-from swingbid.studies.sweep_folder import MARGINS, Sweep
-from swingbid.studies.sweep_plan import Plan, scenario_at
+from swingbid.studies.sweep.folder import MARGINS, Sweep
+from swingbid.studies.sweep.plan import Plan, scenario_at
 
 _LINKS = {"links.latency": "all", **{f"links.{kind}.latency": kind for kind in KINDS}}
 _PROBE_NS = 1_234_567
@@ -43,7 +43,7 @@ def latency_axis(plan: Plan, recipe: Recipe) -> tuple[int, str]:
 
 def store_margins(finished: Sweep, recipe: Recipe, place: int, link: str) -> None:
     """Work out the margins and keep them with the sweep. Where there is none, say why."""
-    from swingbid.studies.margin import margin
+    from swingbid.studies.margin.method import margin
 
     margins_s, causes = [], []
     for point in _points(finished._plan, place):

@@ -9,7 +9,7 @@ from typing import Any
 
 from swingbid.config.durations import SECOND, format_duration, parse_duration
 from swingbid.config.keys import format_key, parse_value
-from swingbid.studies.sweep_plan import check_size
+from swingbid.studies.sweep.plan import check_size
 
 _END = r"[-+]?\.?\d(?:[\w +-]|\.(?!\.))*"
 _RANGE = re.compile(rf"({_END})\.\.\s*({_END})(?::(.*))?")

@@ -13,11 +13,11 @@ from swingbid.config.keys import Tree
 from swingbid.config.scenario import Recipe
 from swingbid.errors import InputError
 from swingbid.records.folder import FIGURE, REPORT, SCENARIO, lock, write_whole, writing
-from swingbid.studies import sweep_folder as names
-from swingbid.studies.sweep_classes import digest
-from swingbid.studies.sweep_folder import MANIFEST, MARK, is_sweep, manifest_of, read_manifest
-from swingbid.studies.sweep_journal import JOURNAL
-from swingbid.studies.sweep_plan import Plan
+from swingbid.studies.sweep import folder as names
+from swingbid.studies.sweep.classes import digest
+from swingbid.studies.sweep.folder import MANIFEST, MARK, is_sweep, manifest_of, read_manifest
+from swingbid.studies.sweep.journal import JOURNAL
+from swingbid.studies.sweep.plan import Plan
 
 _RESULTS = (names.CSV, names.PARQUET, names.MARGINS, names.STANDINGS, FIGURE, REPORT, JOURNAL)
 _DRAFT = re.compile(rf"\.\d+-({'|'.join(map(re.escape, (*_RESULTS, MANIFEST, SCENARIO)))})")

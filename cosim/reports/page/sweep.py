@@ -9,10 +9,10 @@ from typing import Any
 
 from swingbid.readers.text import read_bytes
 from swingbid.records.folder import SCENARIO
-from swingbid.reports.report_html import banner, bullets, cards, listing, page, table
+from swingbid.reports.page.pieces import banner, bullets, cards, listing, page, table
 from swingbid.reports.round_text import as_setting
-from swingbid.studies.sweep_folder import CSV, MANIFEST, Sweep, open_sweep, read_manifest
-from swingbid.studies.sweep_standings import Tournament
+from swingbid.studies.sweep.folder import CSV, MANIFEST, Sweep, open_sweep, read_manifest
+from swingbid.studies.sweep.standings import Tournament
 
 _ROWS = 2000
 _FIGURES = (

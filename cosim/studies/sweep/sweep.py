@@ -5,10 +5,10 @@ from os import PathLike
 from typing import Any
 
 from swingbid.config.resolve import Source, load
-from swingbid.studies.sweep_folder import Sweep
-from swingbid.studies.sweep_margins import latency_axis, store_margins
-from swingbid.studies.sweep_runner import carried_out
-from swingbid.studies.sweep_setup import plan_sweep
+from swingbid.studies.sweep.folder import Sweep
+from swingbid.studies.sweep.margins import latency_axis, store_margins
+from swingbid.studies.sweep.runner import carried_out
+from swingbid.studies.sweep.setup import plan_sweep
 
 
 def sweep(

@@ -11,14 +11,14 @@ from pathlib import Path
 
 from swingbid.config.scenario import Recipe
 from swingbid.errors import InputError
-from swingbid.studies.sweep_claim import Claim
-from swingbid.studies.sweep_folder import Sweep
-from swingbid.studies.sweep_job import Jobs, failed
-from swingbid.studies.sweep_journal import Journal
-from swingbid.studies.sweep_plan import Plan
-from swingbid.studies.sweep_pools import Answer, Pool, cluster, cores, local
-from swingbid.studies.sweep_processes import DIED
-from swingbid.studies.sweep_tables import write_tables
+from swingbid.studies.sweep.claim import Claim
+from swingbid.studies.sweep.folder import Sweep
+from swingbid.studies.sweep.job import Jobs, failed
+from swingbid.studies.sweep.journal import Journal
+from swingbid.studies.sweep.plan import Plan
+from swingbid.studies.sweep.pools import Answer, Pool, cluster, cores, local
+from swingbid.studies.sweep.processes import DIED
+from swingbid.studies.sweep.tables import write_tables
 
 MAX_WORKERS = 1024
 

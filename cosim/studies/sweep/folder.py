@@ -20,8 +20,8 @@ from swingbid.errors import InputError
 from swingbid.readers.text import read_bytes
 from swingbid.records.folder import FORMAT, SCENARIO, check_format
 from swingbid.records.result import Result
-from swingbid.studies.sweep_journal import Journal
-from swingbid.studies.sweep_plan import Axis, Plan, check_size, scenario_at
+from swingbid.studies.sweep.journal import Journal
+from swingbid.studies.sweep.plan import Axis, Plan, check_size, scenario_at
 
 if TYPE_CHECKING:
     import pandas

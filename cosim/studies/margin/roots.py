@@ -8,7 +8,7 @@ import numpy as np
 
 from swingbid.physics import Vector
 from swingbid.physics.linear import Phasors
-from swingbid.studies.margin_loop import Delayed, Loop
+from swingbid.studies.margin.loop import Delayed, Loop
 
 _DETOUR = 1e-6  # around z = 1, where the neutral modes are
 _CLEARANCE = 1e-9  # everywhere else

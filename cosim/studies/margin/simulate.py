@@ -7,10 +7,10 @@ import numpy as np
 
 from swingbid.config.durations import SECOND
 from swingbid.physics import PowerFlowError
-from swingbid.studies.margin_point import NotLinear, Point
-from swingbid.studies.margin_rest import at_rest
-from swingbid.studies.margin_search import Finding, first_loss
-from swingbid.studies.margin_trial import KICK, Collapse, Run, Verdict, scales, trial
+from swingbid.studies.margin.point import NotLinear, Point
+from swingbid.studies.margin.rest import at_rest
+from swingbid.studies.margin.search import Finding, first_loss
+from swingbid.studies.margin.trial import KICK, Collapse, Run, Verdict, scales, trial
 
 _SHARE = 0.01
 _SETTLING_WINDOWS = (0, 8), (4, 12), (8, 16), (16, 32), (32, 64)  # from, to

@@ -9,14 +9,14 @@ from swingbid.config.keys import Tree, format_key, parse_value, plain
 from swingbid.config.resolve import Source, load
 from swingbid.config.scenario import Recipe, Scenario
 from swingbid.errors import InputError, choices
-from swingbid.studies.sweep_folder import STANDINGS
-from swingbid.studies.sweep_job import MAX_GENERATORS
-from swingbid.studies.sweep_plan import Axis, Plan, check_size, scenario_at
-from swingbid.studies.sweep_runner import carried_out
-from swingbid.studies.sweep_setup import refuse_repeats, seeds_from, with_files
-from swingbid.studies.sweep_standings import OWN, Tournament
-from swingbid.studies.sweep_tables import write_csv
-from swingbid.studies.sweep_values import as_label
+from swingbid.studies.sweep.folder import STANDINGS
+from swingbid.studies.sweep.job import MAX_GENERATORS
+from swingbid.studies.sweep.plan import Axis, Plan, check_size, scenario_at
+from swingbid.studies.sweep.runner import carried_out
+from swingbid.studies.sweep.setup import refuse_repeats, seeds_from, with_files
+from swingbid.studies.sweep.standings import OWN, Tournament
+from swingbid.studies.sweep.tables import write_csv
+from swingbid.studies.sweep.values import as_label
 
 Entry: TypeAlias = str | type | tuple[str | type, Mapping[str, Any]]
 

@@ -9,8 +9,8 @@ from swingbid.config.keys import Tree, leaves, parse_key
 from swingbid.config.scenario import Recipe, Scenario
 from swingbid.errors import AgentError, InputError
 from swingbid.records.simulation import run
-from swingbid.studies.sweep_classes import pack, unpack
-from swingbid.studies.sweep_plan import Plan, scenario_at
+from swingbid.studies.sweep.classes import pack, unpack
+from swingbid.studies.sweep.plan import Plan, scenario_at
 
 MAX_GENERATORS = 200
 """A larger grid has columns only for the generators that are named."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from swingbid.physics import Flags, Indices, Vector
 from swingbid.physics.linear import Modes, Phasors
-from swingbid.studies.margin_probes import Bidder, Clearer
+from swingbid.studies.margin.probes import Bidder, Clearer
 
 
 class Links(NamedTuple):

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from swingbid.records.folder import FORMAT, replacing
 from swingbid.reports.spreadsheet import as_text
-from swingbid.studies.sweep_folder import CSV, PARQUET
-from swingbid.studies.sweep_journal import Journal
+from swingbid.studies.sweep.folder import CSV, PARQUET
+from swingbid.studies.sweep.journal import Journal
 
 _CELLS_AT_ONCE = 20_000
 _BATCHES_IN_GROUP = 40  # a Parquet writer holds a description of every row group until it closes

@@ -21,7 +21,7 @@ def page(title: str, status: str, about: str, body: str) -> str:
     """Return a whole page. ``body`` is HTML, and the rest is text."""
     text = {"title": title, "status": status, "about": about, "version": __version__}
     safe = {name: escape(value) for name, value in text.items()}
-    return fill("report_page.html", **safe, style=_asset("report.css"), body=body)
+    return fill("page.html", **safe, style=_asset("page.css"), body=body)
 
 
 def fill(template: str, **parts: str) -> str:
@@ -31,7 +31,7 @@ def fill(template: str, **parts: str) -> str:
 
 def scripts() -> str:
     """Return the code of a run's page."""
-    code = "\n".join(_asset(f"report_{name}.js") for name in _SCRIPTS)
+    code = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     return f'<script type="module">\n{code}</script>\n'
 
 
@@ -95,4 +95,4 @@ def listing(title: str, text: str) -> str:
 
 
 def _asset(name: str) -> str:
-    return (files("swingbid.reports") / name).read_text(encoding="utf-8")
+    return (files("swingbid.reports.page") / name).read_text(encoding="utf-8")

@@ -13,7 +13,7 @@ from swingbid.config.scenario import Scenario
 from swingbid.config.start import Start
 from swingbid.engine.seat import Seat
 from swingbid.physics import PowerFlowError
-from swingbid.studies.margin_point import NotLinear, Point
+from swingbid.studies.margin.point import NotLinear, Point
 
 _ITERATIONS = 60
 _SETTLING_ROUNDS = 20_000

@@ -14,8 +14,8 @@ from swingbid.config.layers import Layer
 from swingbid.config.problems import Problems
 from swingbid.config.scenario import Recipe, Scenario
 from swingbid.errors import InputError, choices
-from swingbid.studies.sweep_plan import Axis, Plan, check_size, scenario_at
-from swingbid.studies.sweep_values import as_label, cells_of, parse_values
+from swingbid.studies.sweep.plan import Axis, Plan, check_size, scenario_at
+from swingbid.studies.sweep.values import as_label, cells_of, parse_values
 
 _TRIED = 32
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from swingbid.errors import InputError
 from swingbid.records.folder import REPORT, write_whole
 from swingbid.records.salvage import Salvaged
-from swingbid.reports.report_charts import charts_of
-from swingbid.reports.report_html import bullets, fill, packed, page, plotly, scripts
-from swingbid.reports.report_network import Drawing
-from swingbid.reports.report_rounds import choose_rounds, frames_of, most_rounds
-from swingbid.reports.report_summary import heading_of, sections_of
+from swingbid.reports.page.charts import charts_of
+from swingbid.reports.page.network import Drawing
+from swingbid.reports.page.pieces import bullets, fill, packed, page, plotly, scripts
+from swingbid.reports.page.rounds import choose_rounds, frames_of, most_rounds
+from swingbid.reports.page.summary import heading_of, sections_of
 
 if TYPE_CHECKING:
     from swingbid.records.stored import Run
@@ -29,10 +29,10 @@ def report(run: "Run", out: str | PathLike[str] | None = None) -> Path:
     if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the name must end in .html")
     if isinstance(run, str | PathLike):
-        from swingbid.studies.sweep_folder import is_sweep
+        from swingbid.studies.sweep.folder import is_sweep
 
         if is_sweep(run):
-            from swingbid.reports.report_sweep import sweep_page
+            from swingbid.reports.page.sweep import sweep_page
 
             write_whole(path := Path(out or Path(run, REPORT)), sweep_page(Path(run)).encode())
             return path
@@ -53,7 +53,7 @@ def _run_page(run: Salvaged) -> bytes:
         data: dict[str, Any] = {"charts": charts.data, **frames}
         data["network"] = drawing.data(frames, notes)
         body = fill(
-            "report_run.html",
+            "run.html",
             **sections_of(run),
             chart_notes=bullets(charts.notes),
             round_notes=bullets(notes),

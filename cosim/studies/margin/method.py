@@ -6,8 +6,8 @@ from typing import Any
 from swingbid.config.durations import SECOND, parse_duration
 from swingbid.config.resolve import Source, load
 from swingbid.errors import InputError, choices
-from swingbid.studies.margin_linear import linear_margin
-from swingbid.studies.margin_point import NotLinear, TooLarge, freeze
+from swingbid.studies.margin.linear import linear_margin
+from swingbid.studies.margin.point import NotLinear, TooLarge, freeze
 
 METHODS = ("linear", "simulate")
 
@@ -53,7 +53,7 @@ def margin(
                 ) from None
     simulated = found is None
     if found is None:
-        from swingbid.studies.margin_simulate import simulated_margin, usual_limit_ns
+        from swingbid.studies.margin.simulate import simulated_margin, usual_limit_ns
 
         limit_ns = usual_limit_ns(scenario.period_ns) if limit_ns is None else limit_ns
         found = simulated_margin(point, limit_ns, notes := [*point.notes], on_trial)

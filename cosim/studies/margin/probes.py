@@ -8,8 +8,8 @@ import numpy as np
 from swingbid.agents import Agc, IsoAgent, Nodal, PrimalDual
 from swingbid.engine.desk import Desk
 from swingbid.physics import Indices, Vector
-from swingbid.studies.margin_point import NotLinear, Point
-from swingbid.studies.margin_rest import Bench, prices_at
+from swingbid.studies.margin.point import NotLinear, Point
+from swingbid.studies.margin.rest import Bench, prices_at
 
 MEMORY: dict[type[IsoAgent], str] = {
     PrimalDual: "price",

@@ -12,7 +12,7 @@ import orjson
 
 from swingbid.errors import InputError
 from swingbid.records.folder import writing
-from swingbid.studies.sweep_plan import Plan
+from swingbid.studies.sweep.plan import Plan
 
 JOURNAL = "finished.jsonl"
 

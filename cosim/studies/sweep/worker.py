@@ -22,7 +22,7 @@ def serve() -> None:
     threading.Thread(target=_listen, args=(inbox, jobs), daemon=True).start()
 
     from swingbid.errors import InputError
-    from swingbid.studies.sweep_job import perform
+    from swingbid.studies.sweep.job import perform
 
     answer: object = "ready"
     while True:

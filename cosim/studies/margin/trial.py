@@ -15,7 +15,7 @@ from swingbid.config.streams import stream
 from swingbid.engine.engine import Engine
 from swingbid.errors import AgentError
 from swingbid.physics import Vector
-from swingbid.studies.margin_point import Point
+from swingbid.studies.margin.point import Point
 
 KICK = 1e-4
 """The disturbance, as a share of the load and of each unit's output."""

@@ -1,0 +1,1 @@
+"""The HTML page of a run or a sweep. Start at ``report``."""

@@ -1,0 +1,1 @@
+"""Delay margins. ``method`` chooses between ``linear`` and ``simulate``."""
