@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from swingbid.physics.compiled import compiled
+from swingbid.physics.method import SDIRK as G
 
-G = 1 - 1 / math.sqrt(2)
 DONE, SLOW, STUCK, SLIPPED = range(4)
 
 _TOLERANCE_RAD = 1e-9

@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from swingbid.physics.grid import Grid
+from swingbid.physics.method import SDIRK
 from swingbid.physics.network import Flags, Indices, Vector
 
 Phasors: TypeAlias = NDArray[np.complex128]
-
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def modes(
     rates /= lags[slow, None]
     values, vectors = np.linalg.eig(rates[:, : len(slow)])
     x = step_s * values.astype(complex)
-    gains = step_s * (1 - _G**2 * x) / (1 - _G * x) ** 2  # the SDIRK step, for a constant input
+    gains = step_s * (1 - SDIRK**2 * x) / (1 - SDIRK * x) ** 2  # one step, at a constant input
     inputs = gains[:, None] * np.linalg.solve(vectors, rates[:, len(slow) :])
     # A node without inertia shows the last step's order at once: a mode with no memory.
     direct = np.flatnonzero(read[:, len(slow) :].any(axis=0))

@@ -8,6 +8,7 @@ import numpy as np
 from swingbid.physics import kernel
 from swingbid.physics.compiled import bound
 from swingbid.physics.grid import Grid
+from swingbid.physics.method import SDIRK
 from swingbid.physics.network import Vector, factorise
 
 METER_WINDOW_NS = 100_000_000
@@ -129,7 +130,7 @@ class Swing:
         return FrequencyFigures(rms / turn, peak / turn, nadir / turn, float(clock["nadir_s"]))
 
     def _make_room(self) -> Any:
-        """Double the room for orders. They are written through a memoryview, as that is quickest."""
+        """Double the room for orders. A memoryview is the quickest way to write them."""
         self._orders = np.concatenate([self._orders, self._orders])
         self._slots: Any = self._orders.ravel().data
         return self._slots
@@ -165,7 +166,7 @@ class Swing:
 
     def _factorise(self, step_ns: int, angles: Vector) -> None:
         """Factorise the stages' Jacobian M / (gΔ) + A + gΔ L, with the governors' share."""
-        nodes, units, gd = self._nodes, self._units, kernel.G * step_ns * 1e-9
+        nodes, units, gd = self._nodes, self._units, SDIRK * step_ns * 1e-9
         through = gd / (units["t1"] + gd) * (units["t2"] + gd) / (units["t3"] + gd)
         governors = np.bincount(self.grid.plant_nodes, units["droop"] * through, len(nodes))
         diagonal = nodes["inertia"] / gd + nodes["damping"] + governors

@@ -1,6 +1,7 @@
 """The ISO's agent, with the newest of what has reached it. The engine and replay both use this."""
 
 import math
+from array import array
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,7 @@ class Desk:
     def __init__(self, scenario: Scenario) -> None:
         start, names = scenario.start, scenario.market.names
         self._scenario, self._role = scenario, scenario.mechanism
-        self.bids: list[float] = start.bids.tolist()
+        self.bids = array("d", start.bids)
         self.bid_rounds = [-1] * len(names)
         self.setpoints_mw: list[float] = start.outputs_mw.tolist()
         self.price = start.price
@@ -74,7 +75,7 @@ class Desk:
         """Clear a round. Raises AgentError if the mechanism fails."""
         agent, measurement = self.agent, self._merged() if self.readings else self.measurement
         try:
-            returned = agent.clear(np.array(self.bids, float), measurement)
+            returned = agent.clear(np.frombuffer(self.bids[:]), measurement)
         except (Exception, SystemExit) as error:
             raise failure(self._who, f"in round {round}", error) from None
         try:

@@ -147,19 +147,20 @@ class Engine:
     def _iso(self) -> Process:
         desk, alarm, period = self.desk, Alarm(self.env), self.scenario.period_ns
         channels, kinds = self.channels["setpoint"], list(self.traffic.values())
+        second = float(SECOND)
         as_bid, now = self.scenario.document.iso.settlement == "pay-as-bid", 0
         yield alarm.after(0, CLEAR)
         while True:
-            round, sent_s, arrivals = self.round, now / SECOND, []
+            round, sent_s, arrivals = self.round, now / second, []
             desk.clear(round)
             prices = desk.prices or [desk.price] * len(channels)
-            self.sampler.paid = desk.bids.copy() if as_bid else prices
+            self.sampler.paid = desk.bids.tolist() if as_bid else prices
             for traffic in kinds:
                 traffic.held_at_rounds_ns += traffic.held_ns
             for channel, mw, price in zip(channels, desk.setpoints_mw, prices):  # noqa: B905
                 setpoint = Setpoint(round, mw, price, sent_s, sent_s)
                 if arrival := channel.send(round, now, setpoint):
-                    setpoint.received_s = arrival / SECOND
+                    setpoint.received_s = arrival / second
                 arrivals.append(arrival)
             if self.on_page:
                 self._start_page(arrivals)

@@ -85,7 +85,7 @@ class Sampler:
             times_ns,
             purposes & TICK > 0,
             purposes & RECORDED > 0,
-            self._readings[:rows].copy(),
+            self._readings[:rows],
             numbers[:, 2],
             setpoints_mw,
             bids,
@@ -94,4 +94,5 @@ class Sampler:
             self._bus_prices,
         )
         self._numbers, self._loads_mw, self._bus_prices = [], [], []
+        self._readings = np.empty_like(self._readings)
         self._consume(block)

@@ -27,9 +27,8 @@ class World:
         self.conditions = Conditions(scenario, self._seed)
         self.moving = self.conditions.demand.moves_after(0)
         self._aimed_mw, self._apart = start.loads_mw, metered_apart
-        layout = self.swing.layout
-        self._metered = self.swing.readings[layout.plant_hz.start : layout.output_mw.stop]
-        self._count = len(start.bids)
+        readings, layout = self.swing.readings, self.swing.layout
+        self._metered = readings[layout.plant_hz], readings[layout.output_mw]
         self._error: MeterError | None = None
         self._loads_read = (start.loads_mw, 1.0, float(start.loads_mw.sum()), start.loads_mw)
 
@@ -62,34 +61,27 @@ class World:
 
     def measure(self, round: int, now_ns: int) -> tuple[Measurement, list[Reading]]:
         """Return the common measurement, and the readings that travel on links of their own."""
-        conditions, count, error = self.conditions, self._count, self._error
-        values, running, gain, readings = self._metered.copy(), conditions.running, 1.0, []
-        if error:
-            noise = self._noise.standard_normal(count + 1)
-            values[:count] += error.frequency_bias_hz + error.frequency_noise_hz * noise[1:]
+        conditions, (hz, mw) = self.conditions, self._metered
+        running, gain, readings = conditions.running, 1.0, []
+        if error := self._error:
+            noise = self._noise.standard_normal(len(hz) + 1)
+            hz = hz + (error.frequency_bias_hz + error.frequency_noise_hz * noise[1:])
             gain += error.load_bias + error.load_noise * float(noise[0])
-        if self._apart:
-            for unit in self._apart:
-                hz, mw = values[unit::count].tolist()
-                readings.append(Reading(unit, round, hz, mw, bool(running[unit])))
-                values[unit::count] = np.nan
-            running = running.copy()
-            running[self._apart] = True
-        values.setflags(write=False)
+        if apart := self._apart:
+            readings = [
+                Reading(i, round, float(hz[i]), float(mw[i]), bool(running[i])) for i in apart
+            ]
+            hz, mw, running = hz.copy(), mw.copy(), running.copy()
+            hz[apart], mw[apart], running[apart] = np.nan, np.nan, True
         true_mw, last_gain, load_mw, loads_mw = self._loads_read
         if true_mw is not conditions.loads_mw or gain != last_gain:
             load_mw, loads_mw = self._read_loads(gain)
-        measurement = Measurement(
-            round,
-            now_ns / SECOND,
-            values[:count],
-            values[count:],
-            running,
-            load_mw,
-            loads_mw,
-            conditions.lines_in_service,
-        )
-        return measurement, readings
+        # Going through bytes makes a copy that is read-only.
+        hz, mw = np.frombuffer(hz.tobytes()), np.frombuffer(mw.tobytes())
+        lines = conditions.lines_in_service
+        return Measurement(
+            round, now_ns / SECOND, hz, mw, running, load_mw, loads_mw, lines
+        ), readings
 
     def _read_loads(self, gain: float) -> tuple[float, Vector]:
         loads_mw = gain * self.conditions.loads_mw

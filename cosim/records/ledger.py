@@ -33,18 +33,19 @@ class Ledger:
         self.block, self.optima, layout, ticks = block, optima, self.layout, block.ticks
         if not ticks.any():
             return
-        times_s, readings = block.times_ns[ticks] / SECOND, block.readings[ticks]
+        rows = slice(None) if ticks.all() else ticks  # a slice makes no copies
+        times_s, readings = block.times_ns[rows] / SECOND, block.readings[rows]
         worst_hz, mean_hz = readings[:, layout.worst_hz], readings[:, layout.mean_hz]
-        signals = [worst_hz, mean_hz, block.price[ticks], readings[:, layout.output_mw]]
-        self.verdict.add(block.times_ns[ticks], np.column_stack(signals))
+        signals = [worst_hz, mean_hz, block.price[rows], readings[:, layout.output_mw]]
+        self.verdict.add(block.times_ns[rows], np.column_stack(signals))
         self._settle(
             block,
             [
                 times_s,
                 readings[:, layout.energy_mws],
-                block.paid[ticks],
-                optima.cost_per_h[ticks],
-                optima.shortfall_mw[ticks],
+                block.paid[rows],
+                optima.cost_per_h[rows],
+                optima.shortfall_mw[rows],
             ],
         )
         self._follow_frequency(times_s, mean_hz, worst_hz)

@@ -2,7 +2,6 @@
 
 import gzip
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -42,14 +41,21 @@ class LogFile:
             self._file.close()
 
 
+class _Logger(structlog.BoundLoggerBase):
+    def line(self, event: str, fields: dict[str, Any]) -> None:
+        """Log an event. Its fields come whole, which spares two copies of them."""
+        self._logger.info(*self._process_event("info", event, fields)[0])
+
+
 class LogWriter:
     """Turns the engine's pages into lines, and hands their bytes to ``output.info``."""
 
     def __init__(self, scenario: Scenario, output: Any) -> None:
         # A logger of its own, so that it neither reads nor changes structlog's global settings.
-        self._log: Callable[..., None] = structlog.BoundLogger(output, [_render], {}).info
+        # The context only keeps the first place in each line for the event's name.
+        self._log = _Logger(output, [_render], {"event": None}).line
         self._period_ns, self._loads_mw = scenario.period_ns, scenario.start.loads_mw
-        self._log("header", fields=_header(scenario))
+        self._log("header", _header(scenario))
 
     def page(self, page: Page) -> None:
         """Write a round."""
@@ -82,12 +88,12 @@ class LogWriter:
             ]
         if page.incidents:
             line["incidents"] = [incident._asdict() for incident in page.incidents]
-        self._log("round", fields=line)
+        self._log("round", line)
 
     def end(self, status: str, ending: Ending, events: list[dict[str, Any]]) -> None:
         """Write the end line, with the events that no round's line holds."""
         line = {"status": status, "cause": ending.cause, "until_ns": ending.until_ns}
-        self._log("end", fields=line | {"events": events})
+        self._log("end", line | {"events": events})
 
     def _measurement(self, measurement: Measurement, arrival_ns: int | None) -> dict[str, Any]:
         line = {
@@ -108,8 +114,7 @@ class LogWriter:
 
 
 def _render(_: object, __: str, entry: Any) -> bytes:
-    """Return a log entry as a line. Its fields come whole, to spare three copies."""
-    return orjson.dumps({"event": entry["event"], **entry["fields"]}, None, _OPTIONS)
+    return orjson.dumps(entry, None, _OPTIONS)
 
 
 def _header(scenario: Scenario) -> dict[str, Any]:
