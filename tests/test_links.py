@@ -160,6 +160,12 @@ def test_each_link_goes_round_a_trace_from_an_offset_of_its_own(tmp_path):
     assert swingbid.replay(tmp_path / "run")
 
 
+def test_a_trace_can_keep_the_pace_at_which_it_was_measured(tmp_path):
+    (trace := tmp_path / "trace.txt").write_text("1\n2\n3\n4\n")
+    drawn = fates(12, latency={"model": "trace", "file": trace, "unit": "ms", "every": "25 ms"})
+    assert (drawn - drawn[0]) % 4 == pytest.approx([0, 0, 0, 1, 1, 2, 2, 2, 3, 3, 0, 0])
+
+
 def test_a_users_latency_class_sets_delays_and_losses(tmp_path):
     (tmp_path / "net.py").write_text(
         "from swingbid import LatencyModel\n"

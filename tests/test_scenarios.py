@@ -281,6 +281,8 @@ def test_a_cycle_a_long_chain_and_a_huge_file_are_each_refused(tmp_path):
         file.truncate(2**25)
     assert "limit" in refusal(tmp_path / "huge.toml")
     assert "format: 2 is newer" in refusal(write(tmp_path / "new.toml", "format = 2\nnovel = 1"))
+    assert refusal(write(tmp_path / "empty.toml", "")).startswith(f"{tmp_path}/empty.toml: grid:")
+    assert "no-break spaces" in refusal(write(tmp_path / "pasted.toml", "seed =\xa01"))
     assert "nested" in refusal(write(tmp_path / "deep.toml", "a = " + "[" * 5000 + "]" * 5000))
     assert "line 2" in refusal(write(tmp_path / "broken.toml", "seed = 1\nduration = 4 s"))
 

@@ -21,7 +21,6 @@ def fill_basics(tree: Tree, notes: list[str]) -> None:
         ("grid", "nominal_hz"): 60.0,
         ("iso", "mechanism"): "nodal" if case else "primal-dual",
         ("iso", "period"): "1 s" if case else "10 ms",
-        ("generators", "default", "strategy"): "gradient",
     }
     if case:
         told["grid", "load_damping_pu"] = 1.0
@@ -35,7 +34,11 @@ def fill_basics(tree: Tree, notes: list[str]) -> None:
     if case and find(tree, ("generators", "default", "machine", "rating_mva")) is MISSING:
         notes.append("Each machine is rated at 1.1 times its unit's largest limit, at least 1 MVA.")
     quiet: dict[Key, object] = {("format",): FORMAT, ("seed",): 0, ("record", "log"): True}
-    _fill(tree, quiet | {("iso", "settlement"): "pay-as-bid"})
+    quiet |= {
+        ("generators", "default", "strategy"): "gradient",
+        ("iso", "settlement"): "pay-as-bid",
+    }
+    _fill(tree, quiet)
 
 
 def fill_times(tree: Tree, document: Document, problems: Problems) -> tuple[int, int, int]:

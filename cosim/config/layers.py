@@ -13,6 +13,11 @@ from swingbid.config.schema import FORMAT
 from swingbid.errors import InputError, choices
 from swingbid.readers.text import decode, read_bytes
 
+_SLIPS = {
+    "\\": "write a Windows path with / or in single quotes",
+    "\xa0": "the file has no-break spaces, so retype those outside strings",
+    "“": 'the file has curly quotes, where TOML needs "',
+}
 _CLASS_KEYS = (("strategy",), ("mechanism",))
 
 
@@ -89,7 +94,7 @@ def read_toml(path: Path, name: str) -> tuple[Tree, list[str]]:
     except RecursionError:
         raise InputError(f"{name}: tables and arrays are nested too deeply") from None
     except ValueError as error:
-        hint = "; write a Windows path with / or in single quotes" if "\\" in text else ""
+        hint = "".join(f"; {way}" for sign, way in _SLIPS.items() if sign in text)
         raise InputError(f"{name}: this is not valid TOML: {error}{hint}") from None
 
 

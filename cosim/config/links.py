@@ -89,6 +89,7 @@ class Trace(Table):
     column: str | int | None = None
     unit: str | None = None
     round_trip: bool = False
+    every: Interval | None = None
 
 
 class OwnLatency(Table):

@@ -28,8 +28,10 @@ class Problems:
         self._rejected: list[Key] = []
 
     def origin(self, key: Key) -> Layer:
-        """Return the layer that gives ``key``, or most of it."""
-        return max(reversed(self.layers), key=lambda layer: layer.depth(key))
+        """Return the layer that gives ``key``, or most of it; if none does, the scenario's file."""
+        best = max(reversed(self.layers), key=lambda layer: layer.depth(key))
+        files = [layer for layer in self.layers if () in layer.settings]
+        return best if best.depth(key) or not files else files[-1]
 
     def add(self, key: Key, cause: str) -> None:
         """Note a problem, unless it only follows from a value that was already rejected."""

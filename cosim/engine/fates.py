@@ -56,7 +56,8 @@ def _latencies(scenario: Scenario, link: str, place: float, latency: Latency) ->
     if isinstance(latency, Trace):
         trace = scenario.timeline.traces_s[repr(latency)] * SECOND
         offset = int(stream(seed, "trace").integers(len(trace))) + int(place * len(trace))
-        return lambda rounds: trace[(offset + np.array(rounds)) % len(trace)]
+        period, every = scenario.period_ns, latency.every or scenario.period_ns
+        return lambda rounds: trace[(offset + np.array(rounds) * period // every) % len(trace)]
     rng = stream(seed, f"latency {link}")
     if isinstance(latency, OwnLatency):
         return _own_latencies(scenario, link, latency, rng)

@@ -14,6 +14,7 @@ from swingbid.reports.marks import marks_of
 from swingbid.reports.thinning import extremes, featured
 
 _AT_ONCE = 500
+_FEW_BUSES = 30
 
 
 def plot_run(result: Result, path: str | PathLike[str] | None = None) -> Canvas:
@@ -28,7 +29,13 @@ def plot_run(result: Result, path: str | PathLike[str] | None = None) -> Canvas:
     chosen = featured(outputs)
     crowded = len(chosen) < len(names)
 
-    _band(frequency, result, ".frequency_hz", 1e3, "range over buses")
+    buses = _by_bus(result, ".frequency_hz")
+    if len(buses) > _FEW_BUSES:
+        _band(frequency, result, buses, 1e3, "range over buses", FAINT)
+    elif buses:
+        for place, hz in enumerate(result.table(buses)):
+            style = {"color": "0.6", "linewidth": 0.7, "label": None if place else "each bus"}
+            trace(frequency, times_s, 1e3 * hz, **style)
     trace(frequency, times_s, 1e3 * result["frequency_hz"], color=INK, label="mean, by inertia")
     frequency.set_ylabel("Frequency deviation (mHz)")
 
@@ -41,7 +48,7 @@ def plot_run(result: Result, path: str | PathLike[str] | None = None) -> Canvas:
     generation.plot([], [], color=INK, linestyle="--", linewidth=0.8, label="optimum")
     generation.set_ylabel("Change in output (MW)" if crowded else "Output (MW)")
 
-    _band(prices, result, ".price", 1.0, "nodal prices", "#cfe3f1")
+    _band(prices, result, _by_bus(result, ".price"), 1.0, "nodal prices", "#cfe3f1")
     _fleet(prices, times_s, bids, names, chosen, labelled=False)
     trace(prices, times_s, result["price"], color="black", linestyle=(0, (4, 2)), label="price")
     prices.set(ylabel=r"Bids and price (\$/MWh)", xlabel="Time (s)")
@@ -82,11 +89,14 @@ def _fleet(
         panel.autoscale_view()
 
 
+def _by_bus(result: Result, ending: str) -> list[str]:
+    return [name for name in result.series if name.startswith("bus") and name.endswith(ending)]
+
+
 def _band(
-    panel: Axes, result: Result, ending: str, scale: float, label: str, colour: str = FAINT
+    panel: Axes, result: Result, columns: list[str], scale: float, label: str, colour: str
 ) -> None:
     """Shade the range of a quantity over the buses, if it was recorded and they differ."""
-    columns = [name for name in result.series if name.startswith("bus") and name.endswith(ending)]
     low, high = np.full((2, len(result["time_s"])), [[np.inf], [-np.inf]])
     for start in range(0, len(columns), _AT_ONCE):
         table = scale * result.table(columns[start : start + _AT_ONCE])
