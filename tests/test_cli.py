@@ -94,7 +94,7 @@ def test_a_run_is_replaced_only_by_force_and_nothing_else_ever_is(cli):
     Path("run/notes.txt").write_text("mine")
     Path("run/report.html").write_text("of the old run")
     Path("work").mkdir()
-    Path("work/scenario.toml").write_text('extends = "paper"')
+    Path("work/scenario.toml").write_bytes(Path("run/scenario.toml").read_bytes())
     before = contents(".")
     assert "--force" in cli("run", "paper", "--out", "run").stderr
     for out in ("work", "run/notes.txt", "run/notes.txt/below"):

@@ -184,7 +184,7 @@ class Engine:
 
     def _wire(self) -> None:
         """Make a channel for each link."""
-        desk, links = self.desk, list(self.scenario.timeline.links)
+        desk = self.desk
         receivers: dict[str, list[Receiver]] = {
             "measurement": [desk.receive_measurement, *[desk.receive_reading] * len(desk.readings)],
             "setpoint": [inbox.put for inbox in self._inboxes],
@@ -192,11 +192,14 @@ class Engine:
         }
         self.traffic = {kind: Traffic(len(receivers[kind])) for kind in KINDS}
         self.channels: dict[str, list[Channel]] = {kind: [] for kind in KINDS}
-        for place, name in enumerate(links):
-            kind = name.partition(".")[0]
-            slot, spread = len(self.channels[kind]), (place + 0.5) / len(links)
+        # Links that could exist count too, so that adding one moves no other's place.
+        owners = {owner: row for row, owner in enumerate(["", *self.scenario.market.names])}
+        for name in self.scenario.timeline.links:
+            kind, _, owner = name.partition(".")
+            place = (KINDS.index(kind) + owners[owner] / len(owners)) / len(KINDS)
+            slot = len(self.channels[kind])
             channel = Channel(
-                self.post, name, self.traffic[kind], slot, spread, receivers[kind][slot]
+                self.post, name, self.traffic[kind], slot, place, receivers[kind][slot]
             )
             channel.switch(self.scenario)
             self.channels[kind].append(channel)

@@ -55,7 +55,7 @@ def _latencies(scenario: Scenario, link: str, place: float, latency: Latency) ->
         return lambda rounds: np.full(len(rounds), float(latency))
     if isinstance(latency, Trace):
         trace = scenario.timeline.traces_s[repr(latency)] * SECOND
-        offset = int(stream(seed, "trace").integers(len(trace))) + int(place * len(trace))
+        offset = int(stream(seed, "trace").integers(len(trace))) + round(place * len(trace))
         period, every = scenario.period_ns, latency.every or scenario.period_ns
         return lambda rounds: trace[(offset + np.array(rounds) * period // every) % len(trace)]
     rng = stream(seed, f"latency {link}")

@@ -70,12 +70,13 @@ def check_format(version: object, place: object) -> None:
 
 
 def is_run(folder: Path) -> bool:
-    """Say whether a folder holds a run, finished or not."""
+    """Say whether a folder holds a run, finished or not. A copied scenario is no run."""
     try:
         with (folder / SCENARIO).open("rb") as file:
-            return file.readline(200).strip() == MARK.strip().encode()
+            marked = file.readline(200).strip() == MARK.strip().encode()
     except OSError:
         return False
+    return marked and any((folder / name).exists() for name in (SERIES, LOG, GZIPPED_LOG, SUMMARY))
 
 
 def existing_run(folder: str | os.PathLike[str]) -> Path:
