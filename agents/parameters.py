@@ -30,6 +30,6 @@ class Configured:
         for name, value in {**params, **provided}.items():
             setattr(instance, name, value)
         # A dataclass's own __init__ would put its defaults back, so it is handed its fields.
-        fields = set(signature(cls.__init__).parameters if is_dataclass(cls) else ())
+        fields: set[str] = set(signature(cls.__init__).parameters if is_dataclass(cls) else ())
         cls.__init__(instance, **{name: params[name] for name in params.keys() & fields})
         return instance

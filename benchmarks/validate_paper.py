@@ -3,7 +3,7 @@
     python benchmarks/validate_paper.py FOLDER
 
 The folder holds paper.csv, paper-no-feedback.csv and paper-50ms.csv from another solver, sampled
-every 50 ms, with columns named as in a run's series. The tests make the first comparison themselves.
+every 50 ms, with columns named as in a run's series.
 """
 
 import sys

@@ -54,10 +54,6 @@ CLOCK = _record(
 
 @compiled
 def advance(
-    until_ns: int,
-    step_ns: int,
-    count: int,
-    orders: Any,
     clocks: Any,
     nodes: Any,
     lines: Any,
@@ -67,14 +63,18 @@ def advance(
     work: Any,
     history: Any,
     readings: Any,
+    orders: Any,
+    filled: int,
+    until_ns: int,
+    step_ns: int,
 ) -> int:
-    """Step to ``until_ns``, obeying ``count`` ``orders``: rows of time in ns, unit and power.
+    """Step to ``until_ns``, obeying the ``filled`` part of ``orders``: rows of ns, unit and MW.
 
     Returns early with SLOW if the factors have gone stale, with STUCK if a step failed and left
     the state as it was, or with SLIPPED if a line's angle passed 180°.
     """
     clock, outcome, dt = clocks[0], DONE, step_ns * 1e-9
-    orders, order = orders[:count], 0
+    orders, order = orders[: filled // 3], 0
     while order < len(orders) and orders[order, 0] < clock.driven_ns:  # obeyed in an earlier call
         order += 1
     while clock.now_ns < until_ns and outcome == DONE:
@@ -95,7 +95,7 @@ def _drive(clock: Any, units: Any, orders: Any, order: int, step_ns: int) -> int
     for unit in units:
         unit.wanted = unit.command
     while order < len(orders) and orders[order, 0] < end:
-        unit, power = units[int(orders[order, 1])], orders[order, 2]
+        unit, power = units[int(orders[order, 1])], orders[order, 2] / clock.base_mva
         unit.wanted += (power - unit.command) * (end - orders[order, 0]) / step_ns
         unit.command = power
         order += 1

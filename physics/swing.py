@@ -1,6 +1,7 @@
 """A grid in motion: the state of the swing equations, and the calls that change it."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,11 +78,11 @@ class Swing:
         low, high = self._ranges[plant]
         mw = low if mw < low else high if mw > high else mw
         slots, at = self._slots, self._filled
-        if at == len(slots):
+        if at == self._room:
             slots = self._make_room()
         slots[at] = at_ns
         slots[at + 1] = plant
-        slots[at + 2] = mw / self._base
+        slots[at + 2] = mw
         self._filled = at + 3
         if self._at_once[plant]:
             self._outputs[plant] = mw  # type: ignore[call-overload]
@@ -117,7 +118,7 @@ class Swing:
                 length = end - now
             if length != self._factored_ns:
                 self._factorise(length, self._nodes["angle"])
-            outcome = self._advance(end, length, self._filled // 3, self._orders, *self._state)
+            outcome = self._advance(self._orders, self._filled, end, length)
             self.now_ns = self._recover(outcome, length) if outcome else end
             if self.now_ns == until_ns:
                 self._filled = 0
@@ -133,6 +134,7 @@ class Swing:
         """Double the room for orders. A memoryview is the quickest way to write them."""
         self._orders = np.concatenate([self._orders, self._orders])
         self._slots: Any = self._orders.ravel().data
+        self._room = len(self._slots)
         return self._slots
 
     def _recover(self, outcome: int, step_ns: int) -> int:
@@ -177,7 +179,7 @@ class Swing:
         lower, upper = factors.L.tocoo(), factors.U.tocoo()
         pivots = 1 / factors.U.diagonal()
         nodes["row"], nodes["column"], nodes["pivot"] = factors.perm_r, factors.perm_c, pivots
-        self._state = (
+        state = (
             self._clock,
             nodes,
             self._lines,
@@ -188,7 +190,7 @@ class Swing:
             self._history,
             self.readings,
         )
-        self._advance = bound(kernel.advance, step_ns, step_ns, 0, self._orders, *self._state)
+        self._advance = partial(bound(kernel.advance, *state, self._orders, 0, 0, 0), *state)
         self._factored_ns = step_ns
 
 

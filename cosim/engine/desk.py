@@ -5,6 +5,7 @@ from array import array
 from dataclasses import replace
 
 import numpy as np
+from numpy import asarray, frombuffer
 
 from swingbid.agents import IsoAgent, Measurement
 from swingbid.config.classes import Role
@@ -75,11 +76,11 @@ class Desk:
         """Clear a round. Raises AgentError if the mechanism fails."""
         agent, measurement = self.agent, self._merged() if self.readings else self.measurement
         try:
-            returned = agent.clear(np.frombuffer(self.bids[:]), measurement)
+            returned = agent.clear(frombuffer(self.bids[:]), measurement)
         except (Exception, SystemExit) as error:
             raise failure(self._who, f"in round {round}", error) from None
         try:
-            agent.setpoints_mw = setpoints = np.asarray(returned, float)
+            agent.setpoints_mw = setpoints = asarray(returned, float)
             listed, price, bus_prices = setpoints.tolist(), float(agent.price), agent.bus_prices
             sound = len(listed) == len(self.bids) and math.isfinite(sum(listed, price))
             if bus_prices is not None:

@@ -146,7 +146,8 @@ class Engine:
 
     def _iso(self) -> Process:
         desk, alarm, period = self.desk, Alarm(self.env), self.scenario.period_ns
-        channels, kinds = self.channels["setpoint"], list(self.traffic.values())
+        channels = self.channels["setpoint"]
+        ages = [(kind.held_at_rounds_ns, kind.held_ns) for kind in self.traffic.values()]
         second = float(SECOND)
         as_bid, now = self.scenario.document.iso.settlement == "pay-as-bid", 0
         yield alarm.after(0, CLEAR)
@@ -155,8 +156,8 @@ class Engine:
             desk.clear(round)
             prices = desk.prices or [desk.price] * len(channels)
             self.sampler.paid = desk.bids.tolist() if as_bid else prices
-            for traffic in kinds:
-                traffic.held_at_rounds_ns += traffic.held_ns
+            for so_far, held in ages:
+                so_far += held
             for channel, mw, price in zip(channels, desk.setpoints_mw, prices):  # noqa: B905
                 setpoint = Setpoint(round, mw, price, sent_s, sent_s)
                 if arrival := channel.send(round, now, setpoint):
@@ -205,7 +206,8 @@ class Engine:
             self.channels[kind].append(channel)
 
     def _open_round(self, now: int) -> None:
-        self._turn_page()
+        if self._page or self.post.incidents:
+            self._turn_page()
         self.round += 1
         while self._changes and self._changes[0][0] == self.round:
             self._switch(self._changes.popleft()[1], now)

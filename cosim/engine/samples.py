@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
+from struct import pack
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Sampler:
         """Hand over the samples so far."""
         if not (rows := len(self._loads_mw)):
             return
-        numbers = np.fromiter(self._numbers, float, len(self._numbers)).reshape(rows, -1)
+        numbers = np.frombuffer(pack(f"{len(self._numbers)}d", *self._numbers)).reshape(rows, -1)
         times_ns, purposes = numbers[:, :2].astype(np.intp).T
         setpoints_mw, bids, paid = np.hsplit(numbers[:, 3:], 3)
         block = Block(

@@ -76,4 +76,6 @@ class Traffic:
 
 def _whole(numbers: list[int]) -> Any:
     """Return the list as an array. Packing it is about twice as quick as ``np.array``."""
+    if numbers and numbers.count(numbers[0]) == len(numbers):
+        return np.full(len(numbers), numbers[0])
     return np.frombuffer(pack(f"{len(numbers)}q", *numbers), np.int64)

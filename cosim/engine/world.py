@@ -1,6 +1,9 @@
 """The physical side: the grid in motion, the events that strike it, and the meters on it."""
 
+from typing import Any
+
 import numpy as np
+from numpy import frombuffer
 
 from swingbid.agents import Measurement
 from swingbid.config.durations import SECOND
@@ -28,7 +31,7 @@ class World:
         self.moving = self.conditions.demand.moves_after(0)
         self._aimed_mw, self._apart = start.loads_mw, metered_apart
         readings, layout = self.swing.readings, self.swing.layout
-        self._metered = readings[layout.plant_hz], readings[layout.output_mw]
+        self._metered: Any = readings[layout.plant_hz].data, readings[layout.output_mw].data
         self._error: MeterError | None = None
         self._loads_read = (start.loads_mw, 1.0, float(start.loads_mw.sum()), start.loads_mw)
 
@@ -65,19 +68,19 @@ class World:
         running, gain, readings = conditions.running, 1.0, []
         if error := self._error:
             noise = self._noise.standard_normal(len(hz) + 1)
-            hz = hz + (error.frequency_bias_hz + error.frequency_noise_hz * noise[1:])
+            hz = error.frequency_bias_hz + error.frequency_noise_hz * noise[1:] + hz
             gain += error.load_bias + error.load_noise * float(noise[0])
         if apart := self._apart:
             readings = [
                 Reading(i, round, float(hz[i]), float(mw[i]), bool(running[i])) for i in apart
             ]
-            hz, mw, running = hz.copy(), mw.copy(), running.copy()
+            hz, mw, running = np.array(hz), np.array(mw), running.copy()
             hz[apart], mw[apart], running[apart] = np.nan, np.nan, True
         true_mw, last_gain, load_mw, loads_mw = self._loads_read
         if true_mw is not conditions.loads_mw or gain != last_gain:
             load_mw, loads_mw = self._read_loads(gain)
         # Going through bytes makes a copy that is read-only.
-        hz, mw = np.frombuffer(hz.tobytes()), np.frombuffer(mw.tobytes())
+        hz, mw = frombuffer(hz.tobytes()), frombuffer(mw.tobytes())
         lines = conditions.lines_in_service
         return Measurement(
             round, now_ns / SECOND, hz, mw, running, load_mw, loads_mw, lines
