@@ -48,7 +48,7 @@ def solve(
         curvature = (rows[:, free] * give[free]) @ rows[:, free].T
         curvature.flat[:: len(duals) + 1] += _RIDGE * (curvature[0, 0] or give.sum())
         step = _newton(curvature, slope, moving, duals <= floor, duals >= ceiling)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             bound = np.where(step > 0, ceiling, floor)
             room = np.where(step != 0, (bound - duals) / step, np.inf)
         need = float(step @ needs)
@@ -82,7 +82,7 @@ def _line_search(
     def rise(length: float) -> float:
         return need - float(along @ np.minimum(np.maximum(wanted + length * speed, low), high))
 
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         corners = np.concatenate([(low - wanted) / speed, (high - wanted) / speed])
     corners = np.sort(corners[(corners > 0) & (corners < room)]).tolist()
     flat = 1e-9 * rise(0.0)

@@ -151,6 +151,7 @@ def check_odd_values(seed, trials):
     return refused
 
 
+@pytest.mark.filterwarnings("ignore:overflow")  # from a gain of 1e308
 @pytest.mark.parametrize("seed", range(4))
 def test_any_value_in_any_place_gives_a_run_or_a_refusal(seed):
     assert 0 < check_odd_values(seed, 80) < 80
