@@ -17,7 +17,7 @@ def extremes(values: Vector, most: int) -> Indices:
     kept = [
         starts + stretches.argmin(axis=1),
         starts + stretches.argmax(axis=1),
-        [0, len(values) - 1],
+        np.array([0, len(values) - 1]),
     ]
     return np.unique(np.concatenate(kept))
 
