@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pypower import api as pypower
 from samples import at, load, run, two_buses
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 import swingbid
 from swingbid.agents import Piecewise, Quadratic, qp
@@ -109,6 +109,27 @@ def test_nodal_finds_pypowers_new_optimum_untuned(name):
     assert result.summary["cost_per_h"] == pytest.approx(cost, rel=1e-5)
     assert {bus: result[f"bus{bus}.price"][-1] for bus in prices} == pytest.approx(prices, abs=0.02)
     assert result.summary["status"] == "settled"
+
+
+@pytest.mark.parametrize("share", [1, 0.75])
+def test_piecewise_linear_costs_give_scipys_optimum_on_pypowers_network(share):
+    case = congested(pypower.case30pwl(), share)
+    inner = pypower.ext2int(congested(pypower.case30pwl(), share))
+    factors = pypower.makePTDF(100, inner["bus"], inner["branch"], 0)
+    loads, limits, gen = inner["bus"][:, 2], inner["branch"][:, 5], inner["gen"]
+    mw, cost = inner["gencost"][:, 4::2], inner["gencost"][:, 5::2]
+    starts, ends = mw[:, :-1], np.column_stack([mw[:, 1:-1], gen[:, 8]])
+    widths = np.maximum(np.minimum(ends, gen[:, [8]]) - starts, 0).ravel()
+    rows = np.repeat(factors[:, gen[:, 0].astype(int)], 3, axis=1)
+    exact = linprog(
+        (np.diff(cost) / np.diff(mw)).ravel(),
+        np.vstack([rows, -rows]),
+        np.concatenate([limits + factors @ loads, limits - factors @ loads]),
+        np.ones((1, len(widths))),
+        [loads.sum()],
+        [(0, width) for width in widths],
+    )
+    assert swingbid.dispatch(case)["cost_per_h"] == pytest.approx(exact.fun, rel=1e-8)
 
 
 def test_the_pjm_prices_are_the_published_ones_at_rest_and_after_a_change():

@@ -95,6 +95,12 @@ def test_a_dotted_key_edits_one_value_inside_an_array_a_cost_or_a_latency():
     assert resolved["links"]["latency"] == {"model": "lognormal", "mean": "40 ms", "std": "1 ms"}
 
 
+def test_an_override_that_a_more_specific_link_table_hides_gets_a_note():
+    (note,) = load("wide-area", links__latency__mean="5 ms").notes
+    assert note.endswith("links with their own: links.measurement, links.setpoint.G8.")
+    assert load("wide-area", links__bid__latency="5 ms", links__loss=0).notes == []
+
+
 def test_naming_another_class_drops_only_the_inherited_params():
     nodal = load("paper", iso__params__tau_g=5, iso__mechanism="nodal").mechanism.params
     assert (nodal["tau_g"], "rho" in nodal) == (5, False)

@@ -18,7 +18,7 @@ from swingbid.config.events import (
     LoadProfile,
     Renewable,
 )
-from swingbid.config.keys import Key, Tree
+from swingbid.config.keys import Key, Tree, format_key, leaves
 from swingbid.config.links import KINDS, Latency, LatencyModel, Link, OwnLatency, Trace, selects
 from swingbid.config.problems import Problems
 from swingbid.config.roles import cast
@@ -26,6 +26,8 @@ from swingbid.config.schema import Document
 from swingbid.config.system import System, some
 from swingbid.errors import InputError, choices
 from swingbid.physics import Vector
+
+_WHOLE = ("latency", "loss")
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class TimelineBuilder:
                 self.system.generator(("links", kind, name), name, self.problems)
                 self._latency(("links", kind, name, "latency"), own.latency)
 
+        self._note_shadowed(tree)
+
         for place, event in enumerate(document.events):
             key = ("events", place)
             if self._in_run((*key, "at"), event.at, document.duration):
@@ -81,6 +85,23 @@ class TimelineBuilder:
             tree["events"] = [table for _, table in timeline.events]
         timeline.events.sort(key=lambda pair: pair[0].at)
         return timeline
+
+    def _note_shadowed(self, tree: Tree) -> None:
+        """Say so when an override of some links' latency or loss does not reach all of them."""
+        tables = {key[:at] for key, _ in leaves(tree.get("links"), ("links",)) for at in (3, 4)}
+        for key in self.problems.layers[-1].settings:
+            if key[:1] == ("links",) and (name := next((p for p in key if p in _WHOLE), None)):
+                scope = key[: key.index(name)]
+                own = [
+                    format_key(other[:-1])
+                    for other in tables
+                    if other[-1] == name
+                    and len(other) > len(scope) + 1
+                    and other[: len(scope)] == scope
+                ]
+                if own:
+                    cause = f"does not reach the links with their own: {some(sorted(own))}"
+                    self.notes.append(f"The setting of {format_key((*scope, name))} {cause}.")
 
     def _in_run(self, key: Key, at: int, duration: int) -> bool:
         """Say whether a time is in the run. It need not be, if a later layer cut the run."""
