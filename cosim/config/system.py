@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from swingbid.agents import Cost
 from swingbid.conditions.demand import Curve, Demand
 from swingbid.conditions.state import Conditions
 from swingbid.config.areas import AreaMap, map_areas
+from swingbid.config.case import from_case
 from swingbid.durations import SECOND
 from swingbid.errors import choices, some
 from swingbid.physics import Governor, Grid, Indices, Machine, Network, Plant, Vector
@@ -20,7 +20,7 @@ from swingbid.plugins.attachments import Attachments
 from swingbid.schema.document import Document, GridTable
 from swingbid.schema.generators import GeneratorTable, GovernorTable, MachineTable
 from swingbid.schema.keys import Key, Tree, plain
-from swingbid.schema.layers import Layer, merge_tables
+from swingbid.schema.layers import merge_tables
 from swingbid.schema.problems import Problems
 
 SHORT_LINE_PU = 1e-6
@@ -70,7 +70,7 @@ def build_system(document: Document, attached: Attachments, problems: Problems) 
         problems.add(("grid", "areas"), cause)
         problems.check()
     if table.case is not None:
-        table, listed, in_case = _from_case(document, attached, problems)
+        table, listed, in_case = from_case(document, attached, problems)
         areas = areas or in_case
     elif not table.buses:
         problems.add(("grid",), 'give a case, such as case = "case118.m", or buses and lines')
@@ -121,33 +121,6 @@ def build_grid(system: System, outputs_mw: Vector, problems: Problems) -> Grid:
         problems.add(("grid", "load_damping_pu"), "this acts at machines, and there are none")
     load_damping_mw = (table.load_damping_pu or 0.0) * float(np.maximum(system.loads_mw, 0).sum())
     return Grid(system.network, table.nominal_hz, inertia, damping, tuple(plants), load_damping_mw)
-
-
-def _from_case(
-    document: Document, attached: Attachments, problems: Problems
-) -> tuple[GridTable, Tree, dict[str, list[int]]]:
-    """Return the grid table filled in from its case, and the case's generators and areas."""
-    from swingbid.readers.matpower.case import read_case
-
-    table = document.grid
-    if table.buses or table.lines:
-        problems.reject(("grid", "case"), "give either a case, or buses and lines")
-    if problems.rejected(("grid", "case")):
-        problems.check()
-    data, name = attached.read(table.case or "")
-    priced = [unit for unit, own in document.generators.items() if own.cost]
-    own_costs: Any = "all" if "default" in priced else priced
-    case = read_case(data, name, table.ignore, own_costs, with_areas=bool(table.areas))
-    problems.notes += case.notes
-    if "base_mva" in table.model_fields_set and table.base_mva != case.base_mva:
-        problems.add(("grid", "base_mva"), f"{name} has baseMVA {case.base_mva:g}; leave this out")
-    read = {"buses": case.buses, "lines": case.lines, "base_mva": case.base_mva}
-    tree = {"grid": read, "generators": case.generators}
-    in_case = Problems([Layer(name, {(): tree}, None)])
-    checked = in_case.validate(tree).grid
-    in_case.check()
-    filled = table.model_copy(update={key: getattr(checked, key) for key in read})
-    return filled, case.generators, {f"A{number}": own for number, own in case.areas.items()}
 
 
 def _generators(document: Document, listed: Tree, problems: Problems) -> dict[str, GeneratorTable]:

@@ -3,14 +3,12 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from swingbid.conditions.demand import Curve
 from swingbid.config.links import LinkPlanner
-from swingbid.durations import SECOND, format_duration
-from swingbid.errors import InputError, choices, some
+from swingbid.config.profiles import read_curve
+from swingbid.durations import format_duration
+from swingbid.errors import choices, some
 from swingbid.kinds import KINDS
-from swingbid.physics import Vector
 from swingbid.schema.document import Document
 from swingbid.schema.events import Event, FromFile, LineTrip, Tamper
 from swingbid.schema.keys import Key, Tree, format_key
@@ -115,21 +113,8 @@ class TimelineBuilder:
         return found[0] if found else None
 
     def _profile(self, key: Key, event: FromFile) -> None:
-        from swingbid.readers.tables.profile import read_profile
-
-        try:
-            profile = read_profile(*self.links.classes.attachments.read(event.file), event.column)
-        except InputError as error:
-            return self.problems.add((*key, "file"), str(error))
-        self.problems.notes += profile.notes
-        if (profile.times_s is None) == (event.every is None):
-            cause = "the file has its own times; leave every out"
-            way = 'the file has no times; give the time between its rows, as in every = "1 s"'
-            self.problems.add(key, cause if event.every else way)
-        rows: Vector = np.arange(len(profile.values), dtype=float) * ((event.every or 0) / SECOND)
-        times_s = rows if profile.times_s is None else profile.times_s
-        try:
-            read = Curve(times_s, profile.values, profile.unit == "MW")
-            self.timeline.curves[event] = event.curve(read)
-        except ValueError as error:
-            self.problems.add(key, str(error))
+        if read := read_curve(key, event, self.links.classes.attachments, self.problems):
+            try:
+                self.timeline.curves[event] = event.curve(read)
+            except ValueError as error:
+                self.problems.add(key, str(error))

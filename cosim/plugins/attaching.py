@@ -81,9 +81,10 @@ def attach_params(tree: Tree, classes: Classes, problems: Problems) -> None:
 
 def _references(tree: Tree) -> Iterator[tuple[Key, Any]]:
     """Yield the keys and values that may name a file or a class."""
-    keys: list[Key] = [("grid", "case"), ("iso", "mechanism")]
+    keys: list[Key] = [("grid", "case"), ("grid", "dynamics"), ("iso", "mechanism")]
     if isinstance(generators := tree.get("generators"), dict):
         keys += [("generators", name, "strategy") for name in generators]
+        keys += [("generators", name, "available", "file") for name in generators]
     inside = list(leaves(tree.get("links"), ("links",)))
     if isinstance(events := tree.get("events"), list):
         for place, event in enumerate(events):

@@ -12,6 +12,7 @@ from swingbid.conditions.state import Conditions, MeterErrors, without
 from swingbid.durations import SECOND, Duration, Interval
 from swingbid.schema.generators import CostTable
 from swingbid.schema.links import Latency
+from swingbid.schema.profiles import ProfileFile
 from swingbid.schema.table import NonNegative, Number, Table, by_key
 
 
@@ -45,11 +46,7 @@ class LoadChange(Event):
         conditions.demand.change(self.bus, self.at, self.over, scale, self.add_mw or 0.0, self.mw)
 
 
-class FromFile(Event):
-    file: str
-    column: str | int | None = None
-    every: Interval | None = None
-
+class FromFile(ProfileFile, Event):
     @abstractmethod
     def curve(self, read: Curve) -> Curve:
         """Return what the file's values do to the load. Raises ValueError if they do not fit."""
