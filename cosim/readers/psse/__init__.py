@@ -1,0 +1,1 @@
+"""Reads PSS/E raw and dyr files."""
