@@ -33,6 +33,7 @@ class Line(Table):
 
 class GridTable(Table):
     case: str | None = None
+    dynamics: str | None = None
     ignore: list[str] = []
     areas: Literal["case"] | None = None
     buses: list[Bus] = []
@@ -40,6 +41,7 @@ class GridTable(Table):
     base_mva: Positive = 100.0
     nominal_hz: Positive = 60.0
     load_damping_pu: NonNegative | None = None
+    swing_damping_per_s: NonNegative | None = None
     step: Interval | None = None
 
 
