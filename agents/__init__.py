@@ -5,6 +5,7 @@ Agents know nothing of SimPy, files or logging.
 
 from swingbid.agents.agc import Agc
 from swingbid.agents.anchoring import Anchoring
+from swingbid.agents.auction import Auction
 from swingbid.agents.costs import Cost, Piecewise, Quadratic
 from swingbid.agents.generator import GeneratorAgent
 from swingbid.agents.iso import IsoAgent, Market
@@ -12,6 +13,8 @@ from swingbid.agents.learners import Bandit, ExtremumSeeker
 from swingbid.agents.local import Consensus, LocalAgent
 from swingbid.agents.mechanisms import Hold, Nodal, PrimalDual
 from swingbid.agents.messages import Measurement, Setpoint
+from swingbid.agents.offering import Arbitrage, SupplyFunction
+from swingbid.agents.offers import Offer
 from swingbid.agents.parameters import DataFile, PerGenerator, Seconds
 from swingbid.agents.strategies import Fixed, Gradient, MarginalCost, Markup, Scripted, Withhold
 from swingbid.physics import Vector
@@ -26,17 +29,22 @@ STRATEGIES: dict[str, type[GeneratorAgent]] = {
     "extremum-seeker": ExtremumSeeker,
     "scripted": Scripted,
     "consensus": Consensus,
+    "supply-function": SupplyFunction,
+    "arbitrage": Arbitrage,
 }
 MECHANISMS: dict[str, type[IsoAgent]] = {
     "primal-dual": PrimalDual,
     "nodal": Nodal,
     "agc": Agc,
     "hold": Hold,
+    "auction": Auction,
 }
 
 __all__ = [
     "Agc",
     "Anchoring",
+    "Arbitrage",
+    "Auction",
     "Bandit",
     "Consensus",
     "Cost",
@@ -53,6 +61,7 @@ __all__ = [
     "Markup",
     "Measurement",
     "Nodal",
+    "Offer",
     "PerGenerator",
     "Piecewise",
     "PrimalDual",
@@ -60,6 +69,7 @@ __all__ = [
     "Scripted",
     "Seconds",
     "Setpoint",
+    "SupplyFunction",
     "Vector",
     "Withhold",
 ]

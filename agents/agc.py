@@ -1,25 +1,25 @@
 """The conventional baseline: a slow dispatch, and load-frequency control in between."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from swingbid.agents.areas import Areas
-from swingbid.agents.clearing import ProximalDispatch, publish, spread
+from swingbid.agents.clearing import Clearing, ProximalDispatch, publish, share, spread
 from swingbid.agents.iso import IsoAgent
 from swingbid.agents.messages import Measurement
 from swingbid.agents.parameters import DURATION, NEVER, PerArea, PerGenerator
 from swingbid.physics import Vector
 
 
-class Agc(IsoAgent):
-    """The conventional baseline: a slow dispatch on the bids, and PI control in between.
+class Regulated(IsoAgent):
+    """A dispatch sets base points every ``dispatch_interval``, with PI control in between.
 
     The regulation is −(kp ACE + ki ∫ACE), with ACE = ``bias_pu`` × Δf, all per unit of the total
-    rating and of nominal frequency. Units share it by rating, as far as their limits allow. Every
-    ``dispatch_interval``, a step like ``nodal``'s moves the base points.
+    rating and of nominal frequency. Units share it by rating, as far as their limits allow.
 
     With areas, each has a control of its own, whose ACE adds its export beyond ``schedule_mw``.
     ``integral_mw`` is then the sum of ``area_integrals_mw``.
@@ -31,12 +31,9 @@ class Agc(IsoAgent):
     ki: PerArea
     bias_pu: PerArea
     dispatch_interval: Annotated[float, DURATION, NEVER] = 300.0
-    tau_g: PerGenerator
 
     def __init__(self) -> None:
         market = self.market
-        self.dispatch = ProximalDispatch(market)
-        self.taus = market.each(self.tau_g)
         self.base_mw = self.setpoints_mw.copy()
         self.integral_mw = 0.0
         self.rounds_since_dispatch = 0
@@ -63,7 +60,7 @@ class Agc(IsoAgent):
             gains[1] * market.period_s,
             float(self.base_mw.sum()),
             self.integral_mw,
-            lambda total_mw: self.dispatch.share(total_mw, self.base_mw, *limits),
+            lambda total_mw: share(total_mw, self.base_mw, market.rating_mva, *limits),
         )
         return setpoints
 
@@ -84,17 +81,19 @@ class Agc(IsoAgent):
         self.__owed_mw = np.where(follows, 0.0, -errors_mw)
         return setpoints
 
+    @abstractmethod
     def _redispatch(self, bids: Vector, measurement: Measurement) -> None:
-        """What the base points take over, the integral gives up."""
-        elapsed_s = self.rounds_since_dispatch * self.market.period_s
-        result = self.dispatch.step(bids, self.taus, elapsed_s, self.setpoints_mw, measurement)
+        """Dispatch, and ``_hand_over`` the result."""
+
+    def _hand_over(self, result: Clearing, measurement: Measurement, followed: Any = 1.0) -> None:
+        """What the base points take over, the integral gives up, as far as it has ``followed``."""
         if self.market.areas:
-            self.__reschedule(result.mw, measurement)
+            self.__reschedule(result.mw, measurement, followed)
         elif self.ki:
-            self.integral_mw -= float(result.mw.sum() - self.base_mw.sum())
+            self.integral_mw -= followed * float(result.mw.sum() - self.base_mw.sum())
         self.base_mw, self.rounds_since_dispatch = publish(self, result), 0
 
-    def __reschedule(self, base_mw: Vector, measurement: Measurement) -> None:
+    def __reschedule(self, base_mw: Vector, measurement: Measurement, followed: Any) -> None:
         """Move each area's total by the change in its schedule, and by no more.
 
         An area that had run out of room stays put for as much of that as it owed.
@@ -104,7 +103,26 @@ class Agc(IsoAgent):
         moved_mw, self.schedule_mw = schedule_mw - self.schedule_mw, schedule_mw
         moved_mw += np.clip(self.__owed_mw, np.minimum(-moved_mw, 0), np.maximum(-moved_mw, 0))
         taken_mw = self.areas.totals(base_mw - self.base_mw) - moved_mw
-        self.area_integrals_mw -= taken_mw * (self.areas.each(self.ki) > 0)
+        self.area_integrals_mw -= followed * taken_mw * (self.areas.each(self.ki) > 0)
+
+
+class Agc(Regulated):
+    """The conventional baseline: a slow dispatch on the bids, and PI control in between.
+
+    Every ``dispatch_interval``, a step like ``nodal``'s moves the base points.
+    """
+
+    tau_g: PerGenerator
+
+    def __init__(self) -> None:
+        Regulated.__init__(self)
+        self.dispatch = ProximalDispatch(self.market)
+        self.taus = self.market.each(self.tau_g)
+
+    def _redispatch(self, bids: Vector, measurement: Measurement) -> None:
+        elapsed_s = self.rounds_since_dispatch * self.market.period_s
+        result = self.dispatch.step(bids, self.taus, elapsed_s, self.setpoints_mw, measurement)
+        Regulated._hand_over(self, result, measurement)
 
 
 def _regulate(
@@ -113,11 +131,11 @@ def _regulate(
     ki_per_round: Any,
     base_mw: Any,
     integral_mw: Any,
-    share: Callable[[Any], tuple[Vector, Any]],
+    shared: Callable[[Any], tuple[Vector, Any]],
 ) -> tuple[Vector, Any, Any]:
     """Return the setpoints, the integral and whether the units follow, for one area or for each."""
     step_mw = -ki_per_round * error_mw
-    setpoints, unmet_mw = share(base_mw + integral_mw + step_mw - kp * error_mw)
+    setpoints, unmet_mw = shared(base_mw + integral_mw + step_mw - kp * error_mw)
     follows = unmet_mw * step_mw <= 0  # no wind-up while the units cannot
     return setpoints, integral_mw + step_mw * follows, follows
 

@@ -1,13 +1,14 @@
-"""One proximal step of the dispatch on the bids, within unit limits and DC line limits."""
+"""The dispatch of one round, within unit limits and DC line limits."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from swingbid.agents import qp
-from swingbid.agents.iso import IsoAgent, Market
+from swingbid.agents.iso import IsoAgent, Market, steps_ahead
 from swingbid.agents.messages import Measurement
 from swingbid.physics import Flags, Vector
 from swingbid.physics.network import DcFlow
@@ -32,7 +33,11 @@ class Clearing(NamedTuple):
     strained: bool
 
 
-class ProximalDispatch:
+Solve: TypeAlias = Callable[[Vector, Vector, Vector, float], tuple[Vector, Vector]]
+"""Takes the rows, needs, last duals and penalty of ``qp.solve``, and returns as that does."""
+
+
+class Dispatch:
     """Solves round after round. A line gets a row of its own only once it has been overloaded."""
 
     def __init__(self, market: Market) -> None:
@@ -41,25 +46,17 @@ class ProximalDispatch:
         self._duals = np.zeros(1)
         self._connect(np.ones(len(market.network.line_ids), dtype=bool))
 
-    def step(
-        self,
-        bids: Vector,
-        tau_g: Vector,
-        seconds: float,
-        last_mw: Vector,
-        measurement: Measurement,
-        extra_mw: float = 0.0,
+    def clear(
+        self, solve: Solve, low: Vector, high: Vector, measurement: Measurement, extra_mw: float
     ) -> Clearing:
-        """Minimise bᵀP + Σ τ_g / (2h) (P − P_last)², for the measured load and ``extra_mw``."""
+        """Meet the measured load and ``extra_mw``, as far as units with these limits can."""
         market = self.market
         if self._limited and measurement.lines_in_service.tobytes() != self._topology:
             self._connect(measurement.lines_in_service)
-        low, high = market.limits(last_mw, measurement.in_service, seconds)
         total_mw, shortfall_mw = _within_reach(measurement.load_mw + extra_mw, low, high)
-        give = market.network.base_mva * seconds / tau_g
         loads = spread(measurement.bus_load_mw, total_mw - measurement.load_mw)
-        with _one_thread(large=len(bids) > 50 or len(loads) > 500):
-            mw = self._solve(last_mw - give * bids, give, low, high, loads, total_mw)
+        with _one_thread(large=len(low) > 50 or len(loads) > 500):
+            mw = self._solve(solve, loads, total_mw)
             prices = np.clip(self._duals @ self._bus_rows, -market.price_cap, market.price_cap)
         if shortfall_mw:
             prices[:] = market.price_cap if shortfall_mw > 0 else market.price_floor
@@ -73,18 +70,14 @@ class ProximalDispatch:
         """Do as the function ``share``, with all the units."""
         return share(total_mw, base_mw, self.market.rating_mva, low, high)
 
-    def _solve(
-        self, centre: Vector, give: Vector, low: Vector, high: Vector, loads: Vector, total: float
-    ) -> Vector:
+    def _solve(self, solve: Solve, loads: Vector, total: float) -> Vector:
         market, limit_mw = self.market, self.market.network.limit_mw
         unserved = self._flow.flows_mw(-loads) if self._limited else limit_mw
         while True:
             lines, signs = self._lines, self._signs
             needs = np.concatenate([[total], signs * unserved[lines] - limit_mw[lines]])
             penalty = OVERLOAD_PENALTY * market.price_cap
-            mw, self._duals = qp.solve(
-                centre, give, low, high, self._rows, needs, self._duals, penalty
-            )
+            mw, self._duals = solve(self._rows, needs, self._duals, penalty)
             if not self._limited:
                 return mw
             flows = self._flow.flows_mw(np.bincount(market.buses, mw, len(loads)) - loads)
@@ -113,6 +106,34 @@ class ProximalDispatch:
         self._bus_rows = np.vstack([self._bus_rows, *added])
         self._rows = self._bus_rows[:, self.market.buses]
         self._duals = np.append(self._duals, np.zeros(len(lines)))
+
+
+class ProximalDispatch(Dispatch):
+    """Moves the units a step towards the cheaper bids."""
+
+    def step(
+        self,
+        bids: Vector,
+        tau_g: Vector,
+        seconds: float,
+        last_mw: Vector,
+        measurement: Measurement,
+        extra_mw: float = 0.0,
+    ) -> Clearing:
+        """Minimise bᵀP + Σ τ_g / (2h) (P − P_last)², for the measured load and ``extra_mw``.
+
+        Units stop at the steps of their offers, unless that would strain the market.
+        """
+        market = self.market
+        give = market.network.base_mva * seconds / tau_g
+
+        def within(low: Vector, high: Vector) -> Clearing:
+            solve = partial(qp.solve, last_mw - give * bids, give, low, high)
+            return self.clear(solve, low, high, measurement, extra_mw)
+
+        limits = market.limits(last_mw, measurement.in_service, seconds)
+        result = within(*(near := steps_ahead(market, last_mw, *limits)))
+        return within(*limits) if result.strained and near[0] is not limits[0] else result
 
 
 def publish(iso: IsoAgent, result: Clearing) -> Vector:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
@@ -117,3 +118,9 @@ class Piecewise(Cost):
             if price + slope * (mw - end) <= marginal:
                 return marginal
         return price + slope * (mw - self.max_mw)
+
+
+def within(cost: Cost, min_mw: float, max_mw: float) -> Cost:
+    """Return a cost over another range."""
+    vars(other := copy(cost)).update(min_mw=min_mw, max_mw=max_mw)
+    return other

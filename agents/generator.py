@@ -6,6 +6,7 @@ import numpy as np
 
 from swingbid.agents.costs import Cost
 from swingbid.agents.messages import Setpoint
+from swingbid.agents.offers import Offer
 from swingbid.agents.parameters import Configured
 
 
@@ -13,8 +14,9 @@ class GeneratorAgent(Configured, ABC):
     """A generator's strategy. It knows its own unit and the setpoints that reach it, and no more.
 
     The attributes below are provided. ``cost`` carries the unit's ``min_mw`` and ``max_mw``, and
-    is replaced at a cost event. ``last_bid`` is the last bid sent, after any clipping. ``rng``
-    is this generator's own random stream; any other source of randomness breaks replay.
+    is replaced at a cost event. ``last_bid`` is the last bid sent, after any clipping; of an
+    offer, its price at the setpoint. ``rng`` is this generator's own random stream; any other
+    source of randomness breaks replay.
     """
 
     name: str
@@ -25,8 +27,8 @@ class GeneratorAgent(Configured, ABC):
     base_mva: float
 
     @abstractmethod
-    def bid(self, setpoint: Setpoint) -> float:
-        """Answer a setpoint with a price in $/MWh."""
+    def bid(self, setpoint: Setpoint) -> float | Offer:
+        """Answer a setpoint with a price in $/MWh, or with an offer."""
 
     def produce(self, setpoint: Setpoint) -> float:
         """Return the MW that the plant should make from now on. Called just before ``bid``."""

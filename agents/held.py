@@ -1,10 +1,12 @@
 """What the ISO holds at a round, and how old it is."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from swingbid.agents.messages import Measurement
+from swingbid.agents.offers import Offer
 from swingbid.physics import Indices, Vector
 
 _KEPT_VALUES, _KEPT_ROUNDS = 2**20, 4096
@@ -14,7 +16,8 @@ class Holdings:
     """The record behind ``Held``, which the ISO's host keeps up to date. Lists are by generator.
 
     ``measurement_rounds`` is by link, and ``metered_by`` has each generator's position in it.
-    ``sent_mw`` ends with the last round ``cleared``.
+    ``sent_mw`` ends with the last round ``cleared``. ``offers`` are the bids as they arrived, and
+    ``bids`` their prices. ``has_curves`` says whether any is an ``Offer``.
     """
 
     def __init__(
@@ -28,6 +31,8 @@ class Holdings:
         self.round, self.period_ns = -1, period_ns
         self.metered_by, self.measurement = metered_by, measurement
         self.bids: list[float] = bids.tolist()
+        self.offers: Sequence[float | Offer] = self.bids
+        self.has_curves = False
         self.bid_rounds, self.measurement_rounds = [-1] * len(bids), [-1] * (metered_by.max() + 1)
         kept = max(_KEPT_VALUES // (len(bids) + 5), _KEPT_ROUNDS)
         self.sent_mw = deque([np.array(setpoints_mw, float).tobytes()], kept)  # oldest first
@@ -75,9 +80,9 @@ class Held:
         return self.setpoints_mw(self.bid_rounds)
 
     @property
-    def offers(self) -> tuple[float, ...]:
+    def offers(self) -> tuple[float | Offer, ...]:
         """Each generator's bid, as it arrived."""
-        return tuple(self._holdings.bids)
+        return tuple(self._holdings.offers)
 
     def setpoints_mw(self, rounds: int | Indices) -> Vector:
         """Return the setpoints of an earlier round, or of one round for each generator.

@@ -10,10 +10,13 @@ import numpy as np
 
 from swingbid.agents.held import Held
 from swingbid.agents.messages import Measurement
+from swingbid.agents.offers import Offer, up_to_steps
 from swingbid.agents.parameters import Configured
 from swingbid.agents.plants import Plants
 from swingbid.physics import Flags, Indices, Network, Vector
 from swingbid.physics.network import all_true
+
+_ALL = -np.inf, np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +58,21 @@ class Market:
         return np.full(len(self.names), float(value))
 
     def limits(self, last_mw: Vector, in_service: Flags, seconds: float) -> tuple[Vector, Vector]:
-        """Return the least and the most that each unit can be asked for, ``seconds`` later."""
-        low, high = self.min_mw, self.max_mw
+        """Return the least and the most that each unit can be asked for, ``seconds`` later.
+
+        That is within its offer, as far as it can ramp there, and within what it was last
+        measured to have available, or stored for so long.
+        """
+        low, high, held = self.min_mw, self.max_mw, self.held and self.held._holdings
         if self._ramped:
             reach = self.ramp_mw_per_s * seconds
             low, high = np.clip(last_mw - reach, low, high), np.clip(last_mw + reach, low, high)
+        if held and held.has_curves:
+            offers = held.offers
+            ranges = [(o.min_mw, o.max_mw) if isinstance(o, Offer) else _ALL for o in offers]
+            low, high = np.clip(np.array(ranges).T, low, high)
+        if held and held.measurement.energy_mwh.size:
+            low, high = self.plants._bounded(low, high, held.measurement, seconds)
         if not all_true(in_service):
             return np.where(in_service, low, 0.0), np.where(in_service, high, 0.0)
         return low, high
@@ -72,6 +85,14 @@ class Market:
     @cached_property
     def _ramped(self) -> bool:
         return bool(np.isfinite(self.ramp_mw_per_s).any())
+
+
+def steps_ahead(
+    market: Market, last_mw: Vector, low: Vector, high: Vector
+) -> tuple[Vector, Vector]:
+    """Return the limits up to the next steps of the offers held; with no offers, as they are."""
+    held = market.held and market.held._holdings
+    return up_to_steps(held.offers, last_mw, low, high) if held and held.has_curves else (low, high)
 
 
 def prices_at(market: Market, price: float, bus_prices: Vector | None) -> list[float]:
@@ -100,4 +121,7 @@ class IsoAgent(Configured, ABC):
 
     @abstractmethod
     def clear(self, bids: Vector, measurement: Measurement) -> Vector:
-        """Clear one round on the newest bids in $/MWh, and return the setpoints in MW."""
+        """Clear one round on the newest bids in $/MWh, and return the setpoints in MW.
+
+        An offer counts with its price at the unit's last setpoint. ``market.held`` has it whole.
+        """

@@ -8,6 +8,7 @@ from pydantic import NonNegativeFloat
 
 from swingbid.agents.generator import GeneratorAgent
 from swingbid.agents.messages import Setpoint
+from swingbid.agents.offers import Offer
 from swingbid.agents.parameters import Seconds
 
 _FARTHEST = 1e9  # in $/MWh; a price that diverges makes an unstable run, and not an overflow
@@ -15,7 +16,10 @@ _FARTHEST = 1e9  # in $/MWh; a price that diverges makes an unstable run, and no
 
 @dataclass(frozen=True, slots=True)
 class PlantState:
-    """A unit's own plant in this round. ``energy_mwh`` is None for one that stores nothing."""
+    """A unit's own plant in this round. The limits allow for what is available or stored.
+
+    The last three are None for a plant that stores nothing.
+    """
 
     time_s: float
     frequency_hz: float
@@ -23,6 +27,8 @@ class PlantState:
     min_mw: float
     max_mw: float
     energy_mwh: float | None = None
+    capacity_mwh: float | None = None
+    efficiency: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +54,7 @@ class LocalAgent(GeneratorAgent):
     heard: dict[str, Heard]
     setpoint: Setpoint
 
-    def bid(self, setpoint: Setpoint) -> float:
+    def bid(self, setpoint: Setpoint) -> float | Offer:
         return self.cost.marginal(setpoint.mw)
 
     def control(self) -> float:

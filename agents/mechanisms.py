@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from swingbid.agents.anchoring import Anchoring
 from swingbid.agents.clearing import Clearing, ProximalDispatch, publish
-from swingbid.agents.iso import IsoAgent
+from swingbid.agents.iso import IsoAgent, steps_ahead
 from swingbid.agents.messages import Measurement
 from swingbid.agents.parameters import DURATION, LATE, PerGenerator, late
 from swingbid.agents.restoration import Restoration, slowed_gain
@@ -85,6 +85,7 @@ class PrimalDual(_Anchorable):
         shortfall = (measurement.load_mw - fsum(setpoints.tolist())) / market.network.base_mva
         bids, hz = _Anchorable._as_cleared(self, bids, measurement)
         low, high = market.limits(setpoints, measurement.in_service, market.period_s)
+        low, high = steps_ahead(market, setpoints, low, high)
         self.price = _compiled_law()(
             self.price,
             setpoints,

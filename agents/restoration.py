@@ -1,6 +1,6 @@
 """Restores frequency, by estimating the load that the measured load does not explain."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from swingbid.physics import Flags, Vector
 
 
 class Snapshot(NamedTuple):
-    """The grid as one measurement shows it."""
+    """The grid as one measurement shows it. ``reach_mw`` has the plants' two limits."""
 
     hz: float
     load_mw: float
     output_mw: Vector
+    reach_mw: Any
 
 
 def unexplained_mw(
@@ -35,7 +36,7 @@ def unexplained_mw(
     def gap_mw(then: Snapshot) -> float:
         outside_hz = then.hz - np.clip(then.hz, -plants.deadband_hz, plants.deadband_hz)
         wanted_mw = setpoints_mw - plants.droop_mw_per_hz * outside_hz
-        asked_mw = float(np.clip(wanted_mw, market.min_mw, market.max_mw)[in_service].sum())
+        asked_mw = float(np.clip(wanted_mw, *then.reach_mw)[in_service].sum())
         return asked_mw - then.load_mw - plants.damping_mw_per_hz(in_service) * then.hz
 
     stored_mws = plants.inertia_mws_per_hz(in_service) * (now.hz - before.hz)
@@ -82,7 +83,10 @@ class Restoration:
         rounds = np.sort(held.measurement_rounds[in_service])
         if not len(rounds) or (round := int(rounds[len(rounds) // 2])) <= self._round:
             return correction_mw
-        now = Snapshot(market.mean_hz(measurement), measurement.load_mw, measurement.output_mw)
+        reach_mw = market.plants._reach(measurement, market.period_s)
+        now = Snapshot(
+            market.mean_hz(measurement), measurement.load_mw, measurement.output_mw, reach_mw
+        )
         before, seconds = self._before, (round - self._round) * market.period_s
         self._before, self._round = now, round
         if before is None:

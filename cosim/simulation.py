@@ -50,7 +50,7 @@ class Simulation:
         self._columns = columns = [name for probe in self._probes for name in probe.columns]
         _check_size(scenario, len(columns), MAX_SERIES_VALUES if out else MAX_VALUES_IN_MEMORY)
         self._engine, self._ledger = Engine(scenario, self._take), Ledger(scenario)
-        self._optimum, self._files = OptimumTracker(), ExitStack()
+        self._optimum, self._files = OptimumTracker(scenario.system.bounds), ExitStack()
         self._in_memory: list[Vector] = []
         self._keep: Callable[[Vector], None] = self._in_memory.append
         self._folder: NewRun | None = None
@@ -99,13 +99,15 @@ class Simulation:
 
     @property
     def state(self) -> dict[str, float]:
-        """The price, mean frequency, setpoints, outputs and bids now, named as in the series."""
+        """The price, mean frequency, and each generator's figures now, named as in the series."""
         now, names = self._engine.state(), self.scenario.market.names
         state = {"time_s": self.time_s, "price": now.price, "frequency_hz": now.mean_hz}
         each = {"setpoint_mw": now.setpoints_mw, "output_mw": now.outputs_mw, "bid": now.bids}
         for quantity, values in each.items():
             state |= {f"{name}.{quantity}": own for name, own in zip(names, values, strict=True)}
-        return state
+        bounds = self.scenario.system.bounds
+        state |= {f"{names[unit]}.energy_mwh": now.stored_mwh[unit] for unit in bounds.stores}
+        return state | {f"{names[u]}.available_mw": now.available_mw[u] for u in bounds.available}
 
     def advance(self, rounds: int = 1) -> None:
         """Run that many more rounds. If an agent fails, keep the records and raise AgentError."""

@@ -3,7 +3,7 @@
 The integrator is in ``swingbid.physics.swing``. It is not imported here, because it loads numba.
 """
 
-from swingbid.physics.grid import Governor, Grid, Machine, Plant
+from swingbid.physics.grid import Governor, Grid, Machine, Plant, Storage
 from swingbid.physics.network import Flags, Indices, Network, Vector
 from swingbid.physics.powerflow import PowerFlowError, power_flow
 
@@ -16,6 +16,7 @@ __all__ = [
     "Network",
     "Plant",
     "PowerFlowError",
+    "Storage",
     "Vector",
     "power_flow",
 ]

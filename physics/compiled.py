@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 P = ParamSpec("P")
@@ -27,6 +28,12 @@ def compiled(function: Callable[P, R], allocates: bool = False) -> Callable[P, R
         return cast(Callable[P, R], numba.njit(function, **options))
     dispatcher.compile = partial(_compile_checked, dispatcher, dispatcher.compile)
     return cast(Callable[P, R], dispatcher)
+
+
+def record(whole: str, real: str, whole_type: str = "u4") -> np.dtype[np.void]:
+    """Return the type of a record with these whole and real fields."""
+    types = dict.fromkeys(whole.split(), whole_type) | dict.fromkeys(real.split(), "f8")
+    return np.dtype(list(types.items()), align=True)
 
 
 def _compile_checked(dispatcher: Any, compile: Callable[[Any], Any], signature: Any) -> Any:
@@ -52,7 +59,11 @@ def _compile_checked(dispatcher: Any, compile: Callable[[Any], Any], signature: 
 
 
 def _checksum(path: Path) -> bytes:
-    return hashlib.sha256(path.name.encode() + _read(path)).hexdigest().encode()
+    """numba watches only a function's own file, so the files that the kernel draws on count too."""
+    sources = (_read(Path(__file__).with_name(name)) for name in ("units.py", "method.py"))
+    return (
+        hashlib.sha256(b"".join([path.name.encode(), _read(path), *sources])).hexdigest().encode()
+    )
 
 
 def _read(path: Path) -> bytes:

@@ -21,18 +21,36 @@ class Machine:
 
 @dataclass(frozen=True)
 class Governor:
-    """TGOV1: droop through 1 / (1 + s t1), the unit's limits, then (1 + s t2) / (1 + s t3)."""
+    """TGOV1: droop through 1 / (1 + s t1), its limits, then (1 + s t2) / (1 + s t3).
+
+    A limit of None is the plant's.
+    """
 
     droop_pu: float
     t1_s: float
     t2_s: float
     t3_s: float
     deadband_hz: float = 0.0
+    min_mw: float | None = None
+    max_mw: float | None = None
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A store of energy. ``efficiency`` is that of a round trip, and half is lost on each way."""
+
+    capacity_mwh: float
+    initial_mwh: float
+    efficiency: float
 
 
 @dataclass(frozen=True)
 class Plant:
-    """A generator's hardware. ``bus`` is a position in the network's ``bus_ids``."""
+    """A generator's hardware. ``bus`` is a position in the network's ``bus_ids``.
+
+    An ``inverter`` has no machine. Its ``governor`` has only t1, and has its limits before that
+    lag. A plant that is ``intermittent`` can make only the power that is available at the time.
+    """
 
     bus: int
     rating_mva: float
@@ -41,6 +59,29 @@ class Plant:
     ramp_mw_per_s: float = math.inf
     machine: Machine | None = None
     governor: Governor | None = None
+    inverter: bool = False
+    storage: Storage | None = None
+    intermittent: bool = False
+
+    @property
+    def bounded(self) -> bool:
+        """Whether its limits change during a run."""
+        return self.intermittent or self.storage is not None
+
+    def state(self, available_mw: float, stored_mwh: float) -> tuple[float, ...]:
+        """Return the least and the most that it can make now, and for a store its energy too."""
+        low, high = self.min_mw, available_mw if self.intermittent else self.max_mw
+        if not self.storage:
+            return min(low, high), high
+        full = stored_mwh >= self.storage.capacity_mwh * (1 - 1e-12)
+        return 0.0 if full else low, high if stored_mwh > 0 else 0.0, stored_mwh
+
+    @property
+    def reach_mw(self) -> tuple[float, float]:
+        """The least and the most to which its governor can take it."""
+        own = self.governor or Governor(math.inf, 0, 0, 0)
+        low = self.min_mw if own.min_mw is None else own.min_mw
+        return low, self.max_mw if own.max_mw is None else own.max_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +90,7 @@ class Grid:
 
     ``load_damping_mw`` is the load shed per unit of frequency. It sits at the machines, shared
     by rating, because at the buses it would make grids with negative reactances unstable.
+    ``swing_damping_per_s`` pulls each inertia towards the mean speed, which it leaves as it is.
     """
 
     network: Network
@@ -57,6 +99,12 @@ class Grid:
     bus_damping_pu: Vector
     plants: tuple[Plant, ...]
     load_damping_mw: float = 0.0
+    swing_damping_per_s: float = 0.0
+
+    @cached_property
+    def bounded(self) -> bool:
+        """Whether some plant's limits change during a run."""
+        return any(plant.bounded for plant in self.plants)
 
     @cached_property
     def rotors(self) -> Indices:

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from swingbid.physics.compiled import compiled
+from swingbid.physics.compiled import compiled, record
 from swingbid.physics.method import SDIRK as G
+from swingbid.physics.units import HOUR_S, bound, cut_back, draw, govern
 
 DONE, SLOW, STUCK, SLIPPED = range(4)
 ROCOF_WINDOW_NS = 500_000_000
@@ -24,32 +25,21 @@ _HZ = 1 / (2 * math.pi)
 _TAYLOR = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 
 
-def _record(whole: str, real: str, whole_type: str = "u4") -> np.dtype[np.void]:
-    fields = [(name, whole_type) for name in whole.split()] + [
-        (name, "f8") for name in real.split()
-    ]
-    return np.dtype(fields, align=True)
-
-
 # ``row``, ``column`` and ``pivot`` belong to the LU factors; ``speed`` is the stage's ω.
-NODE = _record(
+# ``earlier`` is the angle that it had a meter's window before the stage.
+NODE = record(
     "row column pooled",
-    "pivot inertia damping weight load load_rate angle omega base_angle base_omega speed",
+    "pivot inertia damping weight load load_rate angle omega base_angle base_omega speed "
+    "earlier window_s",
 )
 # ``widest`` is the largest angle that the line has had across it while in service.
-LINE = _record("a b", "gamma shift widest")
-# ``command`` is the newest order, ``wanted`` its mean over this step, and ``drive`` as much of
-# that as the ramp limit allows.
-UNIT = _record(
-    "node",
-    "low high ramp droop deadband t1 t2 t3 command wanted drive power energy "
-    "valve lag base_valve base_lag stage_valve stage_lag first_power",
-)
-ENTRY = _record("row column", "value")
+LINE = record("a b", "gamma shift widest")
+ENTRY = record("row column", "value")
 # ``driven_ns`` is the end of the step whose drives are set, so that a failed step can be retried.
-CLOCK = _record(
-    "now_ns step_ns driven_ns slot buses lines",
-    "base_mva squares pooled_s peak nadir nadir_s rocof",
+# ``watchful`` says that some unit is bounded or an inverter.
+CLOCK = record(
+    "now_ns step_ns driven_ns slot buses lines watchful",
+    "base_mva squares pooled_s peak nadir nadir_s rocof swing_damping",
     "i8",
 )
 
@@ -83,7 +73,7 @@ def advance(
     while clock.now_ns < until_ns and outcome == DONE:
         if clock.driven_ns != clock.now_ns + step_ns:
             order = _drive(clock, units, orders, order, step_ns)
-        outcome = _step(nodes, lines, units, lower, upper, work, dt)
+        outcome = _step(clock, nodes, lines, units, lower, upper, work, history, dt)
         if outcome != STUCK:
             clock.now_ns += step_ns
             _tally(clock, nodes, history, means, dt)
@@ -109,14 +99,28 @@ def _drive(clock: Any, units: Any, orders: Any, order: int, step_ns: int) -> int
 
 
 @compiled
-def _step(nodes: Any, lines: Any, units: Any, lower: Any, upper: Any, work: Any, dt: float) -> int:
+def _step(
+    clock: Any,
+    nodes: Any,
+    lines: Any,
+    units: Any,
+    lower: Any,
+    upper: Any,
+    work: Any,
+    history: Any,
+    dt: float,
+) -> int:
     """Take one step of both stages."""
     gd, onward = G * dt, (1 - G) / G
     for node in nodes:
         node.base_angle, node.base_omega, node.speed = node.angle, node.omega, node.omega
     for unit in units:
+        if unit.bounded:
+            cut_back(unit, dt)
         unit.base_valve, unit.base_lag = unit.valve, unit.lag
-    first = _stage(nodes, lines, units, lower, upper, work, gd, gd)
+    if clock.watchful:
+        _prepare(clock, nodes, units, history, gd, dt)
+    first = _stage(clock, nodes, lines, units, lower, upper, work, gd, gd)
     if first > _MAX_ITERATIONS:
         return STUCK
 
@@ -131,7 +135,9 @@ def _step(nodes: Any, lines: Any, units: Any, lower: Any, upper: Any, work: Any,
         unit.base_valve += onward * (unit.stage_valve - unit.valve)
         unit.base_lag += onward * (unit.stage_lag - unit.lag)
         unit.first_power = unit.power
-    second = _stage(nodes, lines, units, lower, upper, work, gd, dt)
+    if clock.watchful:
+        _prepare(clock, nodes, units, history, dt, dt)
+    second = _stage(clock, nodes, lines, units, lower, upper, work, gd, dt)
     if second > _MAX_ITERATIONS:
         return STUCK
 
@@ -144,6 +150,8 @@ def _step(nodes: Any, lines: Any, units: Any, lower: Any, upper: Any, work: Any,
     for unit in units:
         unit.valve, unit.lag = unit.stage_valve, unit.stage_lag
         unit.energy += dt * ((1 - G) * unit.first_power + G * unit.power)
+        if unit.bounded:
+            draw(unit, dt - gd, gd)
     if widen(nodes, lines) > np.pi:
         return SLIPPED
     return SLOW if max(first, second) > _SLOW_ITERATIONS else DONE
@@ -162,7 +170,15 @@ def widen(nodes: Any, lines: Any) -> float:
 
 @compiled
 def _stage(
-    nodes: Any, lines: Any, units: Any, lower: Any, upper: Any, work: Any, gd: float, at: float
+    clock: Any,
+    nodes: Any,
+    lines: Any,
+    units: Any,
+    lower: Any,
+    upper: Any,
+    work: Any,
+    gd: float,
+    at: float,
 ) -> int:
     """Solve one stage, ``at`` seconds into the step, for ω. Return the iterations that it took."""
     angles, residual, solved, sines = work[0], work[1], work[2], work[3]
@@ -173,8 +189,10 @@ def _stage(
             angles[i] = node.base_angle + gd * node.speed
             inertial = node.inertia * rate * (node.speed - node.base_omega)
             residual[i] = -inertial - node.damping * node.speed - node.load - at * node.load_rate
+        if clock.swing_damping:
+            _damp_swings(nodes, residual, clock.swing_damping)
         for unit in units:
-            residual[unit.node] += _govern(unit, nodes[unit.node].speed, gd)
+            residual[unit.node] += govern(unit, _speed(unit, nodes[unit.node], gd), gd)
         for k in range(len(lines)):
             sines[k] = angles[lines[k].a] - angles[lines[k].b] - lines[k].shift
         for k in range(len(lines)):  # a loop of its own, so that it is vectorised
@@ -194,26 +212,42 @@ def _stage(
             node.speed += solved[node.column]
         if largest * gd < _TOLERANCE_RAD:
             for unit in units:
-                _govern(unit, nodes[unit.node].speed, gd)
+                govern(unit, _speed(unit, nodes[unit.node], gd), gd)
             return iteration
         previous = largest
     return _MAX_ITERATIONS + 1
 
 
 @compiled
-def _govern(unit: Any, omega: float, gd: float) -> float:
-    """Solve TGOV1's stage at the speed ``omega``, and return the unit's power."""
-    if unit.droop == 0:
-        unit.power = unit.drive
-    else:
-        error = omega - min(max(omega, -unit.deadband), unit.deadband)
-        valve = (unit.t1 * unit.base_valve + gd * (unit.drive - unit.droop * error)) / (
-            unit.t1 + gd
-        )
-        unit.stage_valve = valve = min(max(valve, unit.low), unit.high)
-        unit.stage_lag = (unit.t3 * unit.base_lag + gd * valve) / (unit.t3 + gd)
-        unit.power = unit.stage_lag + unit.t2 * (valve - unit.base_lag) / (unit.t3 + gd)
-    return unit.power  # type: ignore[no-any-return]
+def _speed(unit: Any, node: Any, gd: float) -> float:
+    """Return the ω that a unit answers in a stage: its node's, or what that bus's meter shows."""
+    if not (unit.inverter and _algebraic(node)):
+        return node.speed  # type: ignore[no-any-return]
+    return (node.base_angle + gd * node.speed - node.earlier) / node.window_s  # type: ignore[no-any-return]
+
+
+@compiled
+def _prepare(clock: Any, nodes: Any, units: Any, history: Any, at: float, dt: float) -> None:
+    """Set the units' limits, and where their meters' windows begin, ``at`` a stage's time."""
+    for unit in units:
+        if unit.bounded:
+            bound(unit, at, dt)
+        if unit.inverter and len(history):
+            slot, bus = clock.slot, unit.node
+            before, after = history[slot, bus], history[(slot + 1) % len(history), bus]
+            share = (clock.now_ns % clock.step_ns + at * 1e9) / clock.step_ns
+            nodes[bus].earlier = before + share * (after - before)
+
+
+@compiled
+def _damp_swings(nodes: Any, residual: Any, per_s: float) -> None:
+    """Add −d M (ω − ω_mean) at each node that counts in the mean."""
+    mean = 0.0
+    for node in nodes:
+        mean += node.weight * node.speed
+    for i in range(len(nodes)):
+        if nodes[i].weight:
+            residual[i] -= per_s * nodes[i].inertia * (nodes[i].speed - mean)
 
 
 @compiled
@@ -272,7 +306,7 @@ def _tally(clock: Any, nodes: Any, history: Any, means: Any, dt: float) -> None:
 
 @compiled
 def read(clocks: Any, nodes: Any, lines: Any, units: Any, history: Any, readings: Any) -> None:
-    """Fill ``readings``, in Hz, MW and MW·s, in the order of ``swing.Readings``."""
+    """Fill ``readings``, in Hz, MW, MW·s and MWh, in the order of ``swing.Readings``."""
     clock, count = clocks[0], len(units)
     buses = 2 + 3 * count
     window_s = ((len(history) - 1) * clock.step_ns + clock.now_ns % clock.step_ns) * 1e-9
@@ -291,10 +325,14 @@ def read(clocks: Any, nodes: Any, lines: Any, units: Any, history: Any, readings
         unit = units[i]
         at_bus = unit.node < clock.buses
         readings[2 + i] = readings[buses + unit.node] if at_bus else _HZ * nodes[unit.node].omega
-        follows = unit.droop == 0 and unit.ramp == np.inf
+        follows = not (unit.lagging or unit.bounded) and unit.ramp == np.inf
         readings[2 + count + i] = clock.base_mva * (unit.command if follows else unit.power)
         readings[2 + 2 * count + i] = clock.base_mva * unit.energy
     for i in range(clock.lines):
         line = lines[i]
         across = nodes[line.a].angle - nodes[line.b].angle - line.shift
         readings[buses + clock.buses + i] = clock.base_mva * line.gamma * sine(across)
+    bounds = buses + clock.buses + clock.lines
+    for i in range((len(readings) - bounds) // 2):
+        readings[bounds + i] = clock.base_mva * units[i].available
+        readings[bounds + count + i] = clock.base_mva * units[i].stored / HOUR_S

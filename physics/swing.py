@@ -9,10 +9,10 @@ import numpy as np
 from swingbid.physics import kernel
 from swingbid.physics.compiled import bound
 from swingbid.physics.grid import Grid
-from swingbid.physics.method import SDIRK
+from swingbid.physics.method import SDIRK, meter_steps
 from swingbid.physics.network import Vector, factorise
+from swingbid.physics.units import units_at_rest
 
-METER_WINDOW_NS = 100_000_000
 _RETRIES = 8
 T = TypeVar("T")
 
@@ -22,7 +22,10 @@ class LostSynchronism(Exception):
 
 
 class Readings(NamedTuple, Generic[T]):
-    """What can be read of a grid, or where that is. Frequencies are deviations from nominal."""
+    """What can be read of a grid, or where that is. Frequencies are deviations from nominal.
+
+    The last two are empty unless the grid is ``bounded``, and NaN for a plant that has none.
+    """
 
     mean_hz: T
     worst_hz: T
@@ -31,6 +34,8 @@ class Readings(NamedTuple, Generic[T]):
     energy_mws: T
     bus_hz: T
     flow_mw: T
+    available_mw: T
+    stored_mwh: T
 
 
 class FrequencyFigures(NamedTuple):
@@ -51,27 +56,32 @@ class Swing:
         plants, buses, lines = len(grid.plants), grid.network.size, len(grid.network.line_ids)
         self.running = np.ones(plants, dtype=bool)
         self.lines_in_service = np.ones(lines, dtype=bool)
-        ends = np.cumsum([2, plants, plants, plants, buses, lines]).tolist()
+        ends = np.cumsum([2, *[plants] * 3, buses, lines, *[plants * grid.bounded] * 2]).tolist()
         self.layout: Readings[Any] = Readings(0, 1, *map(slice, ends, ends[1:]))
         self.readings = np.zeros(ends[-1])
 
         self._base, self._stuck = grid.network.base_mva, (0, 0)
         self._clock = np.zeros(1, kernel.CLOCK)
         self._clock[["step_ns", "buses", "lines", "base_mva"]] = step_ns, buses, lines, self._base
+        self._clock["swing_damping"] = grid.swing_damping_per_s
+        self._clock["watchful"] = any(plant.bounded or plant.inverter for plant in grid.plants)
         self._nodes = np.zeros(buses + len(grid.rotors), kernel.NODE)
         self._nodes["angle"] = grid.starting_angles(outputs_mw, loads_mw)
         self._lines = np.zeros(lines + len(grid.rotors), kernel.LINE)
-        self._units = _units(grid, outputs_mw)
+        self._units = units_at_rest(grid, outputs_mw)
         self._work = np.zeros((4, max(len(self._nodes), len(self._lines))))
         metered = ((grid.bus_inertia_pu == 0) & (grid.bus_damping_pu == 0)).any()
-        slots = max(round(METER_WINDOW_NS / step_ns), 1) + 1 if metered else 0
+        slots = meter_steps(step_ns) + 1 if metered else 0
+        self._nodes["window_s"] = meter_steps(step_ns) * step_ns * 1e-9
         self._history = np.tile(self._nodes["angle"][:buses], (slots, 1))
         self._means = np.zeros(kernel.ROCOF_WINDOW_NS // step_ns + 2)
 
         self._orders, self._filled = np.zeros((plants, 3)), 0
         self._make_room()
         self._ranges = [(plant.min_mw, plant.max_mw) for plant in grid.plants]
-        self._at_once = [not p.governor and p.ramp_mw_per_s == math.inf for p in grid.plants]
+        self._at_once = [
+            not (p.governor or p.bounded) and p.ramp_mw_per_s == math.inf for p in grid.plants
+        ]
         self._outputs = self.readings[self.layout.output_mw].data
         self.set_loads(loads_mw)
         self._connect()
@@ -95,11 +105,17 @@ class Swing:
         buses = self._nodes[: len(loads_mw)]
         buses["load"], buses["load_rate"] = loads_mw / self._base, rates_mw_per_s / self._base
 
+    def set_available(self, available_mw: Vector, rates_mw_per_s: Vector) -> None:
+        """Set each plant's available power now, or NaN, and the rate at which it moves."""
+        self._units["available"] = available_mw / self._base
+        self._units["available_rate"] = rates_mw_per_s / self._base
+        self.readings[self.layout.available_mw] = available_mw
+
     def trip_plant(self, plant: int) -> None:
         """Disconnect a plant, with its inertia and its governor."""
         self.running[plant] = False
         self._ranges[plant] = (0.0, 0.0)
-        self._units[["droop", "command", "drive", "power"]][plant] = 0, 0, 0, 0
+        self._units[["lagging", "droop", "least", "command", "drive", "power"]][plant] = (0,) * 6
         self._connect()
         if not self._nodes["weight"].any():
             raise LostSynchronism("no inertia or damping is left in service")
@@ -182,7 +198,10 @@ class Swing:
         nodes, units, gd = self._nodes, self._units, SDIRK * step_ns * 1e-9
         through = gd / (units["t1"] + gd) * (units["t2"] + gd) / (units["t3"] + gd)
         governors = np.bincount(self.grid.plant_nodes, units["droop"] * through, len(nodes))
-        diagonal = nodes["inertia"] / gd + nodes["damping"] + governors
+        metered = (nodes["inertia"] == 0) & (nodes["damping"] == 0)
+        governors = np.where(metered, governors * gd / nodes["window_s"], governors)
+        damping = nodes["damping"] + self.grid.swing_damping_per_s * nodes["inertia"]
+        diagonal = nodes["inertia"] / gd + damping + governors
         try:
             factors = factorise(gd * self._network.laplacian(angles, diagonal / gd))
         except RuntimeError:
@@ -203,17 +222,3 @@ def _entries(rows: Any, columns: Any, values: Vector) -> Any:
     entries = np.empty(len(values), kernel.ENTRY)
     entries["row"], entries["column"], entries["value"] = rows, columns, values
     return entries[rows != columns]
-
-
-def _units(grid: Grid, outputs_mw: Vector) -> Any:
-    units, base = np.zeros(len(grid.plants), kernel.UNIT), grid.network.base_mva
-    units["node"], units["droop"] = grid.plant_nodes, grid.droop_pu
-    limits = np.array([(p.min_mw, p.max_mw, p.ramp_mw_per_s) for p in grid.plants]) / base
-    units["low"], units["high"], units["ramp"] = limits.T
-    governors = [plant.governor for plant in grid.plants]
-    settings = [(g.t1_s, g.t2_s, g.t3_s, g.deadband_hz) if g else (0, 0, 0, 0) for g in governors]
-    units["t1"], units["t2"], units["t3"], units["deadband"] = np.array(settings).T
-    units["deadband"] *= 2 * math.pi
-    for state in ("command", "drive", "power", "valve", "lag"):
-        units[state] = outputs_mw / base
-    return units

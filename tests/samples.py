@@ -172,4 +172,4 @@ def random_study(rng):
     return tree, settings
 
 
-SELF_STARTING = [name for name in STRATEGIES if name not in ("scripted", "consensus")]
+SELF_STARTING = list(STRATEGIES)[: list(STRATEGIES).index("scripted")]

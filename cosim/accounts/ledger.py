@@ -1,5 +1,6 @@
 """A run's accounts and extremes. They are kept at every tick, whatever is recorded."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -8,7 +9,9 @@ from swingbid.accounts.optima import Optima
 from swingbid.accounts.settling import DispatchSettling
 from swingbid.accounts.spectrum import Spectrum
 from swingbid.accounts.status import SETTLED_HZ, SETTLED_SHARE, Envelopes
+from swingbid.agents import Offer
 from swingbid.agents.areas import Areas
+from swingbid.agents.offers import mean_paid
 from swingbid.config.scenario import Scenario
 from swingbid.durations import SECOND
 from swingbid.engine.samples import Block
@@ -21,6 +24,7 @@ class Ledger:
     """Money is in $, by generator. ``block`` and ``optima`` are the last that were added.
 
     ``forgone`` is what units at full output lost by being paid their bid and not the price.
+    ``curtailed_mwh`` is the available energy that a unit in service did not make.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -29,7 +33,9 @@ class Ledger:
         self.envelopes = Envelopes(scenario.duration_ns, count)
         self.spectrum = Spectrum(scenario.duration_ns, scenario.market.network.size)
         self.settling = DispatchSettling(scenario.start.loads_mw.sum())
-        self.revenue, self.cost, self.forgone = np.zeros((3, count))
+        self.revenue, self.cost, self.forgone, self.curtailed_mwh = np.zeros((4, count))
+        self._profiled = list(scenario.system.bounds.available)
+        self._offers: Sequence[float | Offer] = ()
         self.optimal_cost = self.shortfall_mwh = 0.0
         self.off_nominal_s = 0.0  # the last time that frequency was out of band
         self._previous: list[Vector] = []
@@ -50,9 +56,13 @@ class Ledger:
         self.settling.add(times_s, outputs_mw, optima.load_mw[-1])
         if block.moving or block.conditions.meters:  # or else nothing drives the run
             loads_mw = list(compress(block.loads_mw, ticks))
+            if units := self._profiled:  # what is available drives the run as a load does
+                at, size = self._market.buses[units], len(loads_mw[0])
+                supplied = (np.bincount(at, own[units], size) for own in grid.available_mw[rows])
+                loads_mw = [own - less for own, less in zip(loads_mw, supplied, strict=True)]
             self.spectrum.add(block.times_ns[rows], outputs_mw, grid.plant_hz[rows], loads_mw)
         metered = grid.energy_mws, block.paid, self.underpaid(block)
-        columns = *metered, optima.cost_per_h, optima.shortfall_mw
+        columns = *metered, optima.cost_per_h, optima.shortfall_mw, grid.available_mw
         self._settle(block, [times_s, *(column[rows] for column in columns)])
         if self.areas:
             exports_mw = self.areas.exports_mw(grid.flow_mw[rows])
@@ -64,23 +74,42 @@ class Ledger:
     def underpaid(self, block: Block) -> Vector:
         """Return by how much each unit at full output is paid less than the price at its bus."""
         market, outputs_mw = self._market, block.grid.output_mw
-        full = (outputs_mw > 0) & (outputs_mw >= market.max_mw * (1 - SETTLED_SHARE))
+        most_mw = (
+            np.fmin(market.max_mw, block.grid.available_mw) if self._profiled else market.max_mw
+        )
+        full = (outputs_mw > 0) & (outputs_mw >= most_mw * (1 - SETTLED_SHARE))
         if not (self._as_bid and (full := full & (market.max_mw > market.min_mw)).any()):
             return np.zeros(full.shape)
-        return np.where(full, np.maximum(block.prices_at(market.buses) - block.paid, 0.0), 0.0)
+        paid = block.paid.copy()
+        for row, offers in block.offers.items():
+            paid[row] = mean_paid(paid[row], offers, outputs_mw[row] * full[row])
+        return np.where(full, np.maximum(block.prices_at(market.buses) - paid, 0.0), 0.0)
 
     def _settle(self, block: Block, columns: list[Vector]) -> None:
-        """Pay for the metered energy of each interval, at the price that held at its start."""
+        """Pay for the metered energy of each interval, at the price that held at its start.
+
+        An offer that is paid as bid gets the area under it, up to the interval's mean power.
+        """
+        rows = np.flatnonzero(block.ticks).tolist() if block.offers or self._offers else []
+        offers = [self._offers] * bool(self._previous) + [block.offers.get(row, ()) for row in rows]
         if self._previous:
             columns = [np.concatenate(pair) for pair in zip(self._previous, columns, strict=True)]
         self._previous = [column[-1:].copy() for column in columns]
-        times_s, energy_mws, paid, underpaid, optimal_per_h, shortfall_mw = columns
+        times_s, energy_mws, paid, underpaid, optimal_per_h, shortfall_mw, available_mw = columns
         lasting = np.diff(times_s) > 0
         hours = np.diff(times_s)[lasting] / _HOUR_S
         energy_mwh = np.diff(energy_mws, axis=0)[lasting] / _HOUR_S
-        self.revenue += (paid[:-1][lasting] * energy_mwh).sum(axis=0)
+        paid, mean_mw = paid[:-1][lasting], energy_mwh / hours[:, None]
+        if rows:
+            self._offers = offers[-1]
+            for row, own in enumerate(compress(offers, lasting)):
+                paid[row] = mean_paid(paid[row], own, mean_mw[row])
+        self.revenue += (paid * energy_mwh).sum(axis=0)
+        if self._profiled:
+            could_mwh = (available_mw[:-1] + available_mw[1:])[lasting] / 2 * hours[:, None]
+            self.curtailed_mwh += (could_mwh - energy_mwh).sum(axis=0) * block.conditions.running
         self.forgone += (underpaid[:-1][lasting] * energy_mwh).sum(axis=0)
-        costs = block.conditions.costs_per_h(energy_mwh / hours[:, None])
+        costs = block.conditions.costs_per_h(mean_mw)
         self.cost += (costs * hours[:, None]).sum(axis=0)
 
         def integral(values: Vector) -> float:

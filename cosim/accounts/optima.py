@@ -1,12 +1,15 @@
 """The central optimum at each sample, which a run is compared with."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from swingbid.agents.merit import MeritOrder
+from swingbid.conditions.bounds import Bounds
 from swingbid.conditions.state import Conditions
 from swingbid.durations import SECOND
-from swingbid.economics.optimum import MeritOrder, NoOptimum, Optimum, endless, optimum_under
+from swingbid.economics.optimum import NoOptimum, Optimum, endless, optimum_under
 from swingbid.engine.samples import Block
 from swingbid.physics import Vector
 
@@ -28,8 +31,8 @@ class OptimumTracker:
     and carried between them by the nodal prices, which gives a lower bound; ``exact`` turns False.
     """
 
-    def __init__(self) -> None:
-        self.exact = True
+    def __init__(self, bounds: Bounds) -> None:
+        self.exact, self._bounds = True, bounds
         self.best: Optimum | None = None
         self._shortfall_mw, self._solved_ns = 0.0, 0
         self._solved: tuple[object, ...] = ()
@@ -39,6 +42,8 @@ class OptimumTracker:
         """Return the optimum at each row of a block."""
         conditions, rows = block.conditions, len(block.times_ns)
         network = conditions.network
+        if self._bounds:
+            return self._row_by_row(block)
         if not block.moving:
             self._solve(conditions, block.loads_mw[-1], int(block.times_ns[0]), None)
             steady = self._near(block.loads_mw[-1])
@@ -53,9 +58,24 @@ class OptimumTracker:
             found.append(self._near(loads_mw))
         return Optima(*map(np.array, zip(*found, strict=True)))
 
+    def _row_by_row(self, block: Block) -> Optima:
+        """Solve wherever the loads, the available power or a store's output have changed."""
+        state, found = copy(block.conditions), []
+        for now, loads_mw, mw in zip(
+            block.times_ns.tolist(), block.loads_mw, block.grid.output_mw, strict=True
+        ):
+            state.costs = self._bounds.costs(block.conditions.costs, now, mw)
+            self._solve(state, loads_mw, now, None)
+            found.append(self._near(loads_mw))
+        return Optima(*map(np.array, zip(*found, strict=True)))
+
     def _solve(self, state: Conditions, loads_mw: Vector, now: int, interval: int | None) -> None:
         """Solve afresh, unless nothing has changed, or only the loads within ``interval``."""
-        setting = (state.costs, state.running.tobytes(), state.lines_in_service.tobytes())
+        setting = (
+            [vars(cost) for cost in state.costs],
+            state.running.tobytes(),
+            state.lines_in_service.tobytes(),
+        )
         recent = interval is not None and now - self._solved_ns < interval
         if setting == self._solved and (recent or np.array_equal(loads_mw, self._loads_mw)):
             return
@@ -76,7 +96,7 @@ class OptimumTracker:
 
 def _by_merit(conditions: Conditions, totals_mw: Vector) -> Optima:
     live = np.flatnonzero(conditions.running)
-    order = MeritOrder([conditions.costs[unit] for unit in live])
+    order = MeritOrder([conditions.costs[unit].segments() for unit in live])
     mw = np.zeros((len(totals_mw), len(conditions.costs)))
     mw[:, live], price = order.dispatch(totals_mw)
     unreachable = (totals_mw > order.max_mw) | (totals_mw < order.min_mw)

@@ -11,6 +11,7 @@ from swingbid.accounts.ledger import Ledger
 from swingbid.accounts.optima import OptimumTracker
 from swingbid.agents import Agc, Hold
 from swingbid.agents.iso import prices_at
+from swingbid.agents.offers import mean_paid
 from swingbid.config.scenario import Scenario
 from swingbid.durations import SECOND
 from swingbid.engine.engine import Totals
@@ -31,7 +32,7 @@ def summarise(
     events = [event for event, _ in scenario.final.timeline.events]
     times = [own.at for own in events] + [e.until or 0 for e in events if isinstance(e, Tamper)]
     last_event_ns = max((at for at in times if at <= end_ns), default=0)
-    status, settling_s = _status(ledger, last_event_ns)
+    status, settling_s = _status(scenario, ledger, last_event_ns)
     rest_s = max(ledger.settling.last_outside_s(optima.load_mw[-1]) - last_event_ns / SECOND, 0.0)
     generators = _generators(scenario, totals, ledger)
     warnings = _underpaid(scenario, ledger), _unpriced(scenario, totals, ledger), *totals.unreadable
@@ -74,19 +75,23 @@ def summarise(
     if areas := _areas(scenario, ledger):
         summary["areas"] = areas
     known = None if block.moving else optimum.best
-    summary["at_optimum"], summary["audit"] = final_audit(scenario, block, summary, known)
+    summary["at_optimum"], summary["audit"] = final_audit(
+        scenario, block, summary, known, totals.held_offers
+    )
     if changes := scenario.resolved.get("changes"):
         summary["changes"] = [Change(**change).model_dump() for change in changes]
     return _as_json(summary)  # type: ignore[no-any-return]
 
 
-def _status(ledger: Ledger, last_event_ns: int) -> tuple[str, float | None]:
+def _status(scenario: Scenario, ledger: Ledger, last_event_ns: int) -> tuple[str, float | None]:
     """Return how a run that went its course ends, and when its frequency settled."""
     block, load_mw = ledger.block, ledger.optima.load_mw[-1]
     end_ns, meters = int(block.times_ns[-1]), block.conditions.meters
     balanced, still, oscillating = ledger.envelopes.motion(load_mw, block.price[-1], last_event_ns)
     noise = (meters.load_noise * abs(load_mw), meters.frequency_noise_hz) if meters else (0.0, 0.0)
-    driven = any(noise) or block.conditions.demand.drives_after(end_ns * 95 // 100)
+    late_ns = end_ns * 95 // 100
+    driven = any(noise) or block.conditions.demand.drives_after(late_ns)
+    driven = driven or scenario.system.bounds.moves_after(late_ns)
     halfway_ns = (last_event_ns + end_ns) // 2
     if oscillating and (not driven or ledger.spectrum.exceeds_drive(halfway_ns, *noise)):
         return "oscillating", None
@@ -99,6 +104,7 @@ def _generators(scenario: Scenario, totals: Totals, ledger: Ledger) -> dict[str,
     block, market = ledger.block, scenario.market
     outputs_mw = block.grid.output_mw[-1]
     costs_per_h = block.conditions.costs_per_h(outputs_mw[None])[0]
+    paid = mean_paid(block.paid[-1], block.offers.get(len(block.paid) - 1, ()), outputs_mw)
     columns: dict[str, Any] = {
         "output_mw": outputs_mw,
         "setpoint_mw": block.setpoints_mw[-1],
@@ -107,14 +113,22 @@ def _generators(scenario: Scenario, totals: Totals, ledger: Ledger) -> dict[str,
         "held_bid": totals.held_bids,
         "price": prices_at(market, block.price[-1], block.bus_prices[-1]),
         "cost_per_h": costs_per_h,
-        "profit_per_h": block.paid[-1] * outputs_mw - costs_per_h,
+        "profit_per_h": paid * outputs_mw - costs_per_h,
         "revenue": ledger.revenue,
         "cost": ledger.cost,
         "profit": ledger.revenue - ledger.cost,
         "clipped_bids": totals.clipped_bids,
         "in_service": block.conditions.running,
     }
-    return _by_name(market.names, columns)
+    generators, bounds = _by_name(market.names, columns), scenario.system.bounds
+    for unit in bounds.stores:
+        generators[market.names[unit]]["energy_mwh"] = block.grid.stored_mwh[-1, unit]
+    for unit in bounds.available:
+        generators[market.names[unit]] |= {
+            "available_mw": block.grid.available_mw[-1, unit],
+            "curtailed_mwh": max(ledger.curtailed_mwh[unit], 0.0),
+        }
+    return generators
 
 
 def _areas(scenario: Scenario, ledger: Ledger) -> dict[str, dict[str, Any]]:

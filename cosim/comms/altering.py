@@ -33,9 +33,10 @@ class Tampering:
     def __call__(self, payload: Any, now: int) -> Any:
         """Return a payload as it goes on."""
         event, kind = self._event, self._kind
-        if not event.acts_at(now):
+        if not event.acts_at(now) or event.field not in kind.values(payload):
             return payload
-        self._before = payload if self._before is None else self._before
+        if self._before is None or event.field not in kind.values(self._before):
+            self._before = payload
         first = dict(_entries(kind.values(self._before)[event.field]))
         changes = [
             Change(event.field, at, event.falsify(value, first.get(at, value), now))

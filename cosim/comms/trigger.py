@@ -18,18 +18,18 @@ class Detector:
     def __init__(self, trigger: Trigger, kind: Kind, period_ns: int) -> None:
         by_unit = trigger.amounts | {"": min(trigger.amounts.values(), default=0.0)}
         units = kind.fields.items()
-        amounts = {name: by_unit[unit] for name, unit in units if unit in by_unit}
-        flags = {name: 0.0 for name, unit in units if unit == FLAG}
-        self._amounts = (amounts or dict.fromkeys(kind.fields, 0.0)) | flags
+        self._amounts = {name: by_unit[unit] for name, unit in units if unit in by_unit}
+        self._flags = {name: 0.0 for name, unit in units if unit == FLAG}
         self._kind, self._longest_silence = kind, trigger.longest_silence(period_ns)
         self._round, self._last = 0, dict[str, Any]()
 
     def fires(self, message: Message) -> bool:
         """Say whether a message is to be sent."""
         values, last = self._kind.values(message.payload), self._last
-        due = not last or message.round - self._round > self._longest_silence
-        watched = (name for name in self._amounts if name in values)
-        if due or any(_moved(last[name], values[name], self._amounts[name]) for name in watched):
+        due = last.keys() != values.keys() or message.round - self._round > self._longest_silence
+        amounts = self._amounts if self._amounts.keys() & values else dict.fromkeys(values, 0.0)
+        watched = ((name, own) for name, own in (amounts | self._flags).items() if name in values)
+        if due or any(_moved(last[name], values[name], amount) for name, amount in watched):
             self._round, self._last = message.round, values
             return True
         return False

@@ -12,11 +12,12 @@ from swingbid.agents import GeneratorAgent
 from swingbid.config import changes
 from swingbid.config.defaults import fill_basics, fill_times
 from swingbid.config.links import LinkPlanner
-from swingbid.config.params import Params
+from swingbid.config.params import Params, fill_for_auction
 from swingbid.config.peers import neighbours
+from swingbid.config.plants import build_grid
 from swingbid.config.scenario import Recipe, Scenario
 from swingbid.config.start import all_costs, build_market, check_dynamics, find_start
-from swingbid.config.system import build_grid, build_system
+from swingbid.config.system import build_system
 from swingbid.config.timeline import TimelineBuilder
 from swingbid.config.triggers import check_triggers
 from swingbid.config.variables import find_variables
@@ -144,6 +145,7 @@ def _stage(
 def _build(recipe: Recipe, classes: Classes, problems: Problems, to_run: bool) -> Scenario:
     """Build a scenario without its what-ifs, completing a copy of its settings on the way."""
     tree, notes = plain(recipe.tree), problems.notes
+    fill_for_auction(tree, classes)
     fill_basics(tree, notes)
     document = problems.validate(tree)
     step_ns, every_ns, tick_ns = fill_times(tree, document, problems)

@@ -1,12 +1,14 @@
 """A scenario: checked, with every default and gain worked out, and ready to run."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import tomli_w
 
-from swingbid.agents import Agc, GeneratorAgent, Hold, IsoAgent, Market
+from swingbid.agents import GeneratorAgent, Hold, IsoAgent, Market
+from swingbid.agents.agc import Regulated
 from swingbid.conditions.state import Conditions
 from swingbid.config.links import LinkPlan
 from swingbid.config.start import Start
@@ -17,7 +19,7 @@ from swingbid.durations import format_duration, read_duration
 from swingbid.errors import InputError
 from swingbid.kinds import KINDS
 from swingbid.kinds.message import Kind, Route
-from swingbid.physics import Grid
+from swingbid.physics import Grid, Vector
 from swingbid.plugins.attachments import Attachments
 from swingbid.plugins.roles import Role
 from swingbid.schema.document import Document
@@ -96,7 +98,7 @@ class Scenario:
     def never_dispatches(self) -> bool:
         """Whether the mechanism is agc's regulation alone."""
         role = self.mechanism
-        return issubclass(role.cls, Agc) and role.params.get("dispatch_interval") == math.inf
+        return issubclass(role.cls, Regulated) and role.params.get("dispatch_interval") == math.inf
 
     @property
     def clears_bids(self) -> bool:
@@ -166,3 +168,12 @@ class Scenario:
                 event.apply(conditions)
         conditions.loads_mw = conditions.demand.at(at_ns) if at_ns >= 0 else self.start.loads_mw
         return conditions
+
+    def bounded(
+        self, conditions: Conditions, at_ns: int, outputs_mw: Vector | None = None
+    ) -> Conditions:
+        """Return a copy of the conditions, with the ranges that the optimum has at an instant."""
+        (bounded := copy(conditions)).costs = self.system.bounds.costs(
+            conditions.costs, at_ns, outputs_mw
+        )
+        return bounded

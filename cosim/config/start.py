@@ -16,6 +16,7 @@ from swingbid.economics.optimum import Infeasible, NoOptimum, efficient_bids, op
 from swingbid.physics import Grid, PowerFlowError, Vector
 from swingbid.schema.document import Document
 from swingbid.schema.events import CostChange, FromFile
+from swingbid.schema.generators import GeneratorTable
 from swingbid.schema.problems import Problems
 
 USUAL_CAP = 10_000.0
@@ -48,10 +49,11 @@ def find_start(
         if event.at == 0 and isinstance(event, FromFile):
             event.apply(conditions)
     buses, loads_mw = system.buses, conditions.demand.at(0)
+    costs = system.bounds.costs(conditions.costs, 0)
     try:
-        best = optimum(system.costs, buses, loads_mw, system.network)
+        best = optimum(costs, buses, loads_mw, system.network)
         if not uses_lines and np.ptp(best.bus_prices):
-            best = optimum(system.costs, buses, loads_mw)
+            best = optimum(costs, buses, loads_mw)
             problems.notes.append(
                 "Line limits bind, and this mechanism ignores them: it starts from the dispatch "
                 'without them, and may cost less than the optimum. "nodal" keeps to them.'
@@ -61,18 +63,26 @@ def find_start(
         what = "the load cannot be carried" if infeasible else "no optimum was found"
         problems.add(("grid",), f"{what} at the start: {error}")
         problems.check()
-    outputs_mw, bids = best.mw.copy(), efficient_bids(system.costs, best.bus_prices[buses])
+    outputs_mw, bids = best.mw.copy(), efficient_bids(costs, best.bus_prices[buses])
     for unit, (name, own) in enumerate(system.generators.items()):
         if own.initial_bid is not None:
             bids[unit] = own.initial_bid
         if own.initial_mw is not None:
             outputs_mw[unit] = own.initial_mw
-            if not own.min_mw <= own.initial_mw <= own.max_mw:
-                cause = f"this is outside the unit's range, {own.min_mw:g} to {own.max_mw:g} MW"
+            low, high = _starting_range(own, costs[unit])
+            if not low <= own.initial_mw <= high:
+                cause = f"this is outside the unit's range, {low:g} to {high:g} MW"
                 problems.add(("generators", name, "initial_mw"), cause)
     shift = 0.0 if document.iso.initial_price is None else document.iso.initial_price - best.price
     bus_prices = best.bus_prices + shift if uses_lines else None
     return Start(loads_mw, outputs_mw, bids, best.price + shift, bus_prices)
+
+
+def _starting_range(own: GeneratorTable, cost: Cost) -> tuple[float, float]:
+    if not own.storage:
+        return cost.min_mw, cost.max_mw
+    share = own.storage.initial_share
+    return own.min_mw if share < 1 else 0.0, own.max_mw if share > 0 else 0.0
 
 
 def check_dynamics(grid: Grid, start: Start, problems: Problems) -> None:
@@ -81,6 +91,11 @@ def check_dynamics(grid: Grid, start: Start, problems: Problems) -> None:
     if not grid.weights(np.ones(len(grid.plants), dtype=bool)).any():
         cause = "nothing has inertia or damping; give the buses m_pu and a_pu, or the generators"
         way = "a machine, as in generators.default.machine = true"
+        if any(plant.inverter for plant in grid.plants):
+            cause, way = (
+                "nothing has inertia, and an inverter only follows the grid;",
+                "keep a machine",
+            )
         return problems.add(("grid",), f"{cause} {way}")
     try:
         grid.starting_angles(start.outputs_mw, start.loads_mw)

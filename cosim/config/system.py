@@ -1,7 +1,6 @@
 """Builds the power system that a scenario describes: its network, its units and their costs."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -9,16 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from swingbid.agents import Cost
+from swingbid.conditions.bounds import Bounds
 from swingbid.conditions.demand import Curve, Demand
 from swingbid.conditions.state import Conditions
 from swingbid.config.areas import AreaMap, map_areas
+from swingbid.config.bounds import find_bounds
 from swingbid.config.case import from_case
-from swingbid.durations import SECOND
 from swingbid.errors import choices, some
-from swingbid.physics import Governor, Grid, Indices, Machine, Network, Plant, Vector
+from swingbid.physics import Indices, Network, Vector
 from swingbid.plugins.attachments import Attachments
 from swingbid.schema.document import Document, GridTable
-from swingbid.schema.generators import GeneratorTable, GovernorTable, MachineTable
+from swingbid.schema.generators import CostTable, GeneratorTable
 from swingbid.schema.keys import Key, Tree, plain
 from swingbid.schema.layers import merge_tables
 from swingbid.schema.problems import Problems
@@ -41,6 +41,7 @@ class System:
     areas: AreaMap
     positions: dict[int, int]
     """The position of each bus id."""
+    bounds: Bounds
 
     @property
     def buses(self) -> Indices:
@@ -78,6 +79,7 @@ def build_system(document: Document, attached: Attachments, problems: Problems) 
 
     positions = {bus.id: place for place, bus in enumerate(table.buses)}
     generators = _generators(document, listed, problems)
+    bounds = find_bounds(generators, attached, problems)
     costs = [g.cost.over(g.min_mw, g.max_mw) for g in generators.values() if g.cost]
     loads_mw = np.array([bus.load_mw for bus in table.buses])
     network = _network(table, positions, problems)
@@ -86,51 +88,23 @@ def build_system(document: Document, attached: Attachments, problems: Problems) 
     for place, line in enumerate(document.iso.metered_lines):
         problems.require(("iso", "metered_lines", place), "line", line, network.line_ids)
     mapped = map_areas(areas, not document.areas, positions, generators, problems)
-    return System(table, network, loads_mw, generators, costs, mapped, positions)
-
-
-def build_grid(system: System, outputs_mw: Vector, problems: Problems) -> Grid:
-    """Return the physical grid. A unit without a real limit is rated from its starting output."""
-    table, plants, stood_in = system.table, [], []
-    fair_share_mw = float(np.abs(system.loads_mw).sum()) / len(system.generators)
-    for (name, own), output_mw in zip(system.generators.items(), outputs_mw.tolist(), strict=True):
-        machine = MachineTable() if own.machine is True else own.machine
-        governor = GovernorTable() if own.governor is True else own.governor
-        sizes = [abs(limit) for limit in (own.min_mw, own.max_mw) if not _placeholder(limit)]
-        rated = machine and machine.rating_mva
-        if len(sizes) < 2:
-            sizes += [2 * abs(output_mw), fair_share_mw]
-            stood_in += [name] if (machine or governor) and not rated else []
-        bus = system.positions[own.bus or 0]
-        if governor and not (machine or table.buses[bus].m_pu or table.buses[bus].a_pu):
-            cause = "a governor needs a machine, or m_pu or a_pu at its bus"
-            problems.add(("generators", name, "governor"), cause)
-        if governor and governor.t2 and not governor.t3:
-            problems.add(("generators", name, "governor"), "with t3 = 0, t2 must be 0 as well")
-        rating_mva = rated or max(1.1 * max(sizes), 1.0)
-        limits = own.min_mw, own.max_mw, own.ramp_mw_per_min / 60
-        parts = _machine(machine) if machine else None, _governor(governor) if governor else None
-        plants.append(Plant(bus, rating_mva, *limits, *parts))
-    if stood_in:
-        problems.notes.append(
-            f"{some(stood_in)}: with no real limit, the rating is 1.1 times the larger of twice "
-            "the starting output and an equal share of the load (machine.rating_mva)."
-        )
-    inertia, damping = np.array([(bus.m_pu, bus.a_pu) for bus in table.buses]).T
-    if table.load_damping_pu and not any(plant.machine for plant in plants):
-        problems.add(("grid", "load_damping_pu"), "this acts at machines, and there are none")
-    load_damping_mw = (table.load_damping_pu or 0.0) * float(np.maximum(system.loads_mw, 0).sum())
-    return Grid(system.network, table.nominal_hz, inertia, damping, tuple(plants), load_damping_mw)
+    return System(table, network, loads_mw, generators, costs, mapped, positions, bounds)
 
 
 def _generators(document: Document, listed: Tree, problems: Problems) -> dict[str, GeneratorTable]:
     """Lay ``generators.default`` over the case's units, and each unit's own table over that."""
     tables = dict(document.generators)
     default = tables.pop("default", GeneratorTable())
-    generators = {}
+    generators, spinning = {}, []
     for name in listed | tables:
         key, own = ("generators", name), tables.get(name, GeneratorTable())
         generator = _over(_over(GeneratorTable.model_validate(listed.get(name, {})), default), own)
+        if own.inverter and (own.machine or own.governor):
+            way = "leave out machine and governor, or set them false"
+            problems.add((*key, "inverter"), f"an inverter takes the place of both; {way}")
+        generator = _with_implied(generator)
+        if (own.storage or own.available) and generator.machine and not own.machine:
+            spinning.append(name)
         if not name.strip() or not name.isprintable() or name in _RESERVED:
             problems.reject(key, f"{name!r} cannot be a generator's name")
         elif generator.bus is None and listed:
@@ -147,15 +121,30 @@ def _generators(document: Document, listed: Tree, problems: Problems) -> dict[st
             problems.add(key, f"{limits}, which leaves no output that it can make")
         if name in listed or generator.bus is not None:
             generators[name] = generator
+    if spinning:
+        problems.notes.append(
+            f"{some(spinning)}: with no inverter, a store or a unit with a profile keeps the "
+            "machine that it inherits, and so adds inertia. For none, give it inverter = true."
+        )
     if not generators:
         cause = "there is no generator; add [generators.G1] with bus and cost"
         problems.add(("generators",), cause)
     return generators
 
 
+def _with_implied(own: GeneratorTable) -> GeneratorTable:
+    """An inverter drops what it replaces. A store, and wind or sun, need no cost."""
+    if own.inverter:
+        own = own.model_copy(update={"machine": False, "governor": False})
+    free = own.cost is None and (own.storage or own.available)
+    return own.model_copy(update={"cost": CostTable()}) if free else own
+
+
 def _over(general: GeneratorTable, specific: GeneratorTable) -> GeneratorTable:
     update = specific.given()
-    for key in ("machine", "governor"):
+    if specific.machine:
+        update.setdefault("inverter", False)
+    for key in ("machine", "governor", "inverter"):
         old, new = getattr(general, key), update.get(key)
         if new and not isinstance(old, bool):
             update[key] = old if new is True else old.model_copy(update=new.given())
@@ -195,17 +184,3 @@ def _network(table: GridTable, positions: dict[int, int], problems: Problems) ->
         except RuntimeError:
             problems.add(place, "reactances of opposite signs cancel, so the flows are undefined")
     return network
-
-
-def _placeholder(limit_mw: float) -> bool:
-    """Say whether a limit only means "unlimited": infinite, 100 GW or more, or such as 9999."""
-    return abs(limit_mw) >= 1e5 or bool(re.fullmatch(r"9999+", str(int(abs(limit_mw)))))
-
-
-def _machine(table: MachineTable) -> Machine:
-    return Machine(table.inertia_s, table.damping_pu, table.reactance_pu or SHORT_LINE_PU)
-
-
-def _governor(table: GovernorTable) -> Governor:
-    lags = (table.t1 / SECOND, table.t2 / SECOND, table.t3 / SECOND)
-    return Governor(table.droop_pu, *lags, table.deadband_hz)

@@ -13,7 +13,8 @@ def check_triggers(plan: LinkPlan, timeline: Timeline, notes: list[str]) -> None
     if not (triggers := {route: own.trigger for route, own in links.items() if own.trigger}):
         return
     fits = {
-        route: {"", *own.amounts} & {*route.kind.fields.values()} for route, own in triggers.items()
+        route: {"", *own.amounts} & {u for n, u in route.kind.fields.items() if n != "offer_mw"}
+        for route, own in triggers.items()
     }
     if unfit := [route.name for route, own in triggers.items() if own.amounts and not fits[route]]:
         notes.append(f"No threshold is in the units of {some(unfit)}, so any change there is sent.")

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from swingbid.agents.costs import Cost
 from swingbid.agents.iso import Market
+from swingbid.agents.offers import Offer, mean_paid
 from swingbid.conditions.state import Conditions
 from swingbid.economics.deviations import Deviation, Game
 from swingbid.economics.optimum import Optimum, efficient_bids
@@ -19,7 +21,9 @@ TOLERANCE = 1e-3
 """Prices this close tie, and outputs this close agree. It is the share that makes a run settled."""
 
 _FEW_GENERATORS, _FEW_BUSES = 10, 60
-_LEFT_OUT = (
+_NO_ANSWER = "No Nash verdict or best bid is given, since there is no exact one where "
+_CURVES, _STORES = "offers are curves.", "a store's best bid depends on the future."
+TOO_DEAR = (
     "Under line limits each generator's best bid takes several optimal power flows, so on a grid "
     "of this size it is left to swingbid.audit(run)."
 )
@@ -40,6 +44,8 @@ class Outcome:
     as_bid: bool
     uses_lines: bool
     at_rest: bool
+    offers: Sequence[float | Offer] = ()
+    has_stores: bool = False
 
     @cached_property
     def live(self) -> Indices:
@@ -82,7 +88,8 @@ def audit_outcome(
     outputs_mw, competitive = outcome.outputs_mw[live], best.bus_prices[game.buses]
     cost = sum(own.total(mw) for own, mw in zip(game.costs, outputs_mw.tolist(), strict=True))
     if outcome.as_bid:
-        payments = float((game.bids * outputs_mw).sum())
+        paid = mean_paid(outcome.bids, outcome.offers, outcome.outputs_mw)[live]
+        payments = float((paid * outputs_mw).sum())
         bids = np.clip(efficient_bids(game.costs, competitive), game.floor, game.cap)
         fair_payments = float((bids * best.mw).sum())
     else:
@@ -105,6 +112,15 @@ def equilibrium(outcome: Outcome, efficient: bool, asked: Collection[str]) -> di
 
     A verdict that would need the others too is None.
     """
+    curves = any(
+        isinstance(own, Offer) for own in compress(outcome.offers, outcome.conditions.running)
+    )
+    if curves or outcome.has_stores:
+        unknown = dict.fromkeys(["nash", "efficient_nash", "pivotal"])
+        return unknown | {
+            "generators": {},
+            "left_out": _NO_ANSWER + (_CURVES if curves else _STORES),
+        }
     game, generators = outcome.game, {}
     cleared = game.cleared() if asked else None
     nash: bool | None = cleared is None or _solves(outcome, game.offers, cleared, game.network)
@@ -131,7 +147,7 @@ def equilibrium(outcome: Outcome, efficient: bool, asked: Collection[str]) -> di
         "efficient_nash": efficient and nash,
         "pivotal": [name for name, own in generators.items() if own["pivotal"]] if whole else None,
         "generators": generators,
-        "left_out": None if whole else _LEFT_OUT,
+        "left_out": None if whole else TOO_DEAR,
     }
 
 

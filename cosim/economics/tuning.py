@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from swingbid.agents.agc import Agc
+from swingbid.agents.agc import Agc, Regulated
 from swingbid.agents.areas import Areas
 from swingbid.agents.costs import Cost, Piecewise
 from swingbid.agents.iso import Market
@@ -83,13 +83,15 @@ class Tuning:
     def mechanism(self, cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return the derived parameters of a mechanism class, in keeping with those ``given``."""
         market, h = self.market, self.market.period_s
-        if issubclass(cls, Agc):
+        if issubclass(cls, Regulated):
             return self._agc(cls, given)
         if not issubclass(cls, PrimalDual | Nodal):
             return {}
         tau_g = self._by_curvature(given.get("tau_g"), 3 * self.lag_s)
         taus = market.each(tau_g)[self.movable]
-        feedback = float((taus * self.damping[self.movable]).min()) / (3 * self.lag_s)
+        spins = np.array([not plant.inverter for plant in self._grid.plants])[self.movable]
+        feedback = min((taus * self.damping[self.movable])[spins].tolist(), default=0.0)
+        feedback /= 3 * self.lag_s
         gains = {"tau_g": tau_g, "frequency_gain": feedback}
         if is_anchored(cls, given) and not is_users_own(cls, "bid_slope"):
             gains["bid_slope"] = self._by_curvature(given.get("bid_slope"), 1.0)
@@ -101,7 +103,7 @@ class Tuning:
         weight = float((h / taus).sum())
         return gains | {"rho": 0.7 / weight, "tau_lambda": h * weight / 0.3}
 
-    def _agc(self, cls: type[Agc], given: Mapping[str, Any]) -> dict[str, Any]:
+    def _agc(self, cls: type[Regulated], given: Mapping[str, Any]) -> dict[str, Any]:
         market = self.market
         interval_s = max(given.get("dispatch_interval", cls.dispatch_interval), market.period_s)
         interval_s = interval_s if interval_s < math.inf else Agc.dispatch_interval
@@ -110,6 +112,8 @@ class Tuning:
             "ki": 1 / self.restoration_s,
             "bias_pu": self.response_mw_per_hz * market.nominal_hz / float(market.rating_mva.sum()),
         }
+        if not issubclass(cls, Agc):
+            del gains["tau_g"]
         if market.areas:
             gains["bias_pu"] = dict(zip(market.areas, self._area_biases_pu().tolist(), strict=True))
         for name in ("kp", "ki", "bias_pu") if market.areas else ():

@@ -1,10 +1,11 @@
 """A live run: the market side, joined to the physics and sampled, from its start to its end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import simpy
 
+from swingbid.agents import Offer
 from swingbid.comms.clock import Alarm, Process, now_ns
 from swingbid.config.scenario import Scenario
 from swingbid.durations import SECOND
@@ -31,7 +32,7 @@ class Ending(NamedTuple):
 
 
 class State(NamedTuple):
-    """The market and the grid at one instant. Lists are by generator."""
+    """The market and the grid at one instant. Lists are by generator, as in ``Readings``."""
 
     price: float
     bus_prices: Vector | None
@@ -41,6 +42,8 @@ class State(NamedTuple):
     outputs_mw: list[float]
     plant_hz: list[float]
     mean_hz: float
+    available_mw: list[float]
+    stored_mwh: list[float]
 
 
 class Totals(NamedTuple):
@@ -52,6 +55,7 @@ class Totals(NamedTuple):
     peak_flows_mw: Vector
     links: dict[str, dict[str, Any]]
     held_bids: list[float]
+    held_offers: Sequence[float | Offer]
     clipped_bids: list[int]
     seconds_at_cap: float
     cap_causes: list[str]
@@ -104,7 +108,16 @@ class Engine(MarketSide):
         """Return the present state."""
         iso, swing, bids = self.iso, self._system.swing, [host.bid for host in self.generators]
         readings, layout = swing.readings, swing.layout
-        grid = (readings[at].tolist() for at in (layout.output_mw, layout.plant_hz, layout.mean_hz))
+        grid = (
+            readings[at].tolist()
+            for at in (
+                layout.output_mw,
+                layout.plant_hz,
+                layout.mean_hz,
+                layout.available_mw,
+                layout.stored_mwh,
+            )
+        )
         return State(iso.price, iso.bus_prices, iso.prices, iso.setpoints_mw, bids, *grid)
 
     def end(self, status: str | None, cause: str | None = None) -> None:
@@ -127,6 +140,7 @@ class Engine(MarketSide):
             swing.peak_flows_mw(),
             self.comms.figures(),
             iso.held.bids,
+            iso.held.offers,
             [host.clipped for host in self.generators],
             iso.scarcity.seconds(swing.now_ns / SECOND),
             iso.scarcity.causes,

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any, TypeAlias, cast
 
-from swingbid.agents import GeneratorAgent, LocalAgent, Setpoint
+from swingbid.agents import GeneratorAgent, LocalAgent, Offer, Setpoint
 from swingbid.agents.local import PlantState
+from swingbid.agents.offers import clipped, within_range
 from swingbid.comms.clock import Process, Signal
 from swingbid.comms.links import inbox_at_rest
 from swingbid.comms.network import Outbox
@@ -37,8 +38,9 @@ def generator(host: "GeneratorHost", setpoints: Signal, order: Order, outbox: Ou
 
 
 class GeneratorHost:
-    """Holds one generator's strategy. ``bid`` is its last bid, within the floor and the cap.
+    """Holds one generator's strategy. It last ``said`` a price or an offer, within floor and cap.
 
+    ``bid`` is that price, or the offer's price at the setpoint.
     The plant is told to make ``produced_mw``, the answer to the last ``setpoint``, and on top of
     that the ``control_mw`` of a ``LocalAgent``.
     """
@@ -47,6 +49,11 @@ class GeneratorHost:
         market = scenario.market
         self.unit, self.name, self.clipped, self.running = unit, market.names[unit], 0, True
         self.bid, self.cost = float(scenario.start.bids[unit]), scenario.system.costs[unit]
+        self.said: float | Offer = self.bid
+        self._prices, self._plant = (
+            (market.price_floor, market.price_cap),
+            scenario.grid.plants[unit],
+        )
         kinds = [kind for kind in scenario.kinds if kind.receiver == "generator"]
         self.inbox = inbox_at_rest([kind.route(unit, market.names) for kind in kinds], {})
         self._floor, self._cap, self._incidents = market.price_floor, market.price_cap, incidents
@@ -56,7 +63,7 @@ class GeneratorHost:
             start.price if start.bus_prices is None else start.bus_prices.item(market.buses[unit])
         )
         self.produced_mw, self.control_mw = start.outputs_mw.item(unit), 0.0
-        self.setpoint = Setpoint(-1, self.produced_mw, price, 0.0, 0.0, self._as_bid)
+        self.setpoint = Setpoint(-1, self.produced_mw, price, 0.0, 0.0, self._as_bid, self._prices)
         self._since_ns, self._local = 0, issubclass(self._role.cls, LocalAgent)
         with blame(self.who, "at the start"):
             self.agent = self._create(self._role)
@@ -82,7 +89,7 @@ class GeneratorHost:
         """Return what the strategy is told of a setpoint that has arrived."""
         mw, price = message.payload
         sent_s, received_s = message.sent_ns / 1e9, (message.arrival_ns or 0) / 1e9
-        return Setpoint(message.round, mw, price, sent_s, received_s, self._as_bid)
+        return Setpoint(message.round, mw, price, sent_s, received_s, self._as_bid, self._prices)
 
     def answer(self, setpoint: Setpoint) -> float:
         """Make a new ``bid``, and return the MW to produce. Raises AgentError if that fails."""
@@ -96,15 +103,23 @@ class GeneratorHost:
             raise failure(self.who, f"in round {round}, on {setpoint}", error) from None
         if mw is not asked_mw and (mw := self.finite(mw, "output", round)) != asked_mw:
             self._incidents.append(Incident("produced", f"setpoint.{self.name}", round, mw))
-        if type(bid) is not float or not self._floor <= bid <= self._cap:
+        if type(bid) is float and self._floor <= bid <= self._cap:
+            agent.last_bid = self.bid = self.said = bid
+        elif isinstance(bid, Offer):
+            self.said = offer = self._guarded(bid, round)
+            agent.last_bid = self.bid = offer.price(asked_mw, setpoint.price)
+        else:
             bid = self._clip(self.finite(bid, "bid", round), round)
-        agent.last_bid = self.bid = bid
+            agent.last_bid = self.bid = self.said = bid
         self.produced_mw = mw
         return mw + self.control_mw if self._local else mw
 
-    def plant(self, now: int, frequency_hz: float, output_mw: float) -> PlantState:
-        """Return what a ``LocalAgent`` is told of its plant."""
-        return PlantState(now / 1e9, frequency_hz, output_mw, self.cost.min_mw, self.cost.max_mw)
+    def plant(self, now: int, frequency_hz: float, output_mw: float, *state: float) -> PlantState:
+        """Return what a ``LocalAgent`` is told of its plant, given a reading of it."""
+        if store := self._plant.storage:
+            state += store.capacity_mwh, store.efficiency
+        state = state or (self.cost.min_mw, self.cost.max_mw)
+        return PlantState(now / 1e9, frequency_hz, output_mw, *state)
 
     def finite(self, value: object, what: str, round: int) -> float:
         """Return a number that the strategy gave. Raises AgentError if it is none."""
@@ -122,7 +137,9 @@ class GeneratorHost:
     def _create(self, role: Role[GeneratorAgent]) -> GeneratorAgent:
         scenario, local = self._scenario, dict[str, Any]()
         if issubclass(role.cls, LocalAgent):
-            plant = self.plant(self._since_ns, 0.0, self.produced_mw + self.control_mw)
+            plant = self.plant(
+                self._since_ns, 0.0, self.produced_mw + self.control_mw, *self._opening_state()
+            )
             local = {"plant": plant, "heard": {}, "setpoint": self.setpoint}
         return role.create(
             name=self.name,
@@ -133,6 +150,26 @@ class GeneratorHost:
             base_mva=scenario.market.network.base_mva,
             **local,
         )
+
+    def _opening_state(self) -> tuple[float, ...]:
+        """Return what a new agent is told of a bounded plant, until the first reading comes."""
+        plant, bounds = self._plant, self._scenario.system.bounds
+        if not plant.bounded:
+            return ()
+        stored_mwh = plant.storage.initial_mwh if plant.storage else 0.0
+        return plant.state(bounds.available_mw(self._since_ns).item(self.unit), stored_mwh)
+
+    def _guarded(self, offer: Offer, round: int) -> Offer:
+        """Return an offer within the floor and the cap. Raises AgentError if it is out of range."""
+        if not within_range(offer, low := self.cost.min_mw, high := self.cost.max_mw):
+            ranges = f"{offer.min_mw:g} to {offer.max_mw:g} MW", f"{low:g} to {high:g} MW"
+            cause = "its offer is for {}, which is outside the unit's range, {}".format(*ranges)
+            raise AgentError(f"{self.who} failed in round {round}: {cause}")
+        first, last = offer.points[0][1], offer.points[-1][1]
+        farthest = last if last > self._cap else first
+        if self._clip(farthest, round) != farthest:
+            return clipped(offer, self._floor, self._cap)
+        return offer if type(offer) is Offer else Offer(offer.points)
 
     def _clip(self, bid: float, round: int) -> float:
         within = min(max(bid, self._floor), self._cap)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from swingbid.agents import IsoAgent
+from swingbid.agents import IsoAgent, Offer
 from swingbid.agents.held import Held, Holdings
 from swingbid.agents.iso import prices_at
 from swingbid.comms.clock import CLEAR, Alarm, Process
@@ -81,7 +81,12 @@ class IsoHost:
         """Clear a round. Raises AgentError if the mechanism fails."""
         held, bids, readings = self.held, self.inbox[BID], self.inbox[MEASUREMENT]
         measurement = merged(readings) if len(readings) > 1 else readings[0].payload
-        held.round, held.bids, held.measurement = round, [bid.payload for bid in bids], measurement
+        held.round, held.measurement = round, measurement
+        held.offers = held.bids = offers = [bid.payload for bid in bids]
+        held.has_curves = Offer in map(type, offers)
+        if held.has_curves:
+            last = zip(offers, self.setpoints_mw, self.prices, strict=True)
+            held.bids = [bid.price(*at) if type(bid) is Offer else bid for bid, *at in last]
         held.bid_rounds = self.bid_rounds = [bid.round for bid in bids]
         held.measurement_rounds = self.measurement_rounds = [own.round for own in readings]
         if stands_for := self._stands_for:

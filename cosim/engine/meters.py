@@ -29,11 +29,22 @@ class Meters:
         self.readings: dict[int | str | None, Any] = {}
         self._errors: MeterErrors | None = None
         self._loads_of: tuple[Vector | None, float] = None, 1.0
-        self._exports_mw = self._flows_mw = NONE
+        self._exports_mw = self._flows_mw = self._available_mw = self._stored_mwh = NONE
+        self._plants, self._bounded = scenario.grid.plants, scenario.grid.bounded
 
-    def read(self, round: int, now_ns: int, hz: Vector, mw: Vector, flows_mw: Vector) -> None:
-        """Measure these true frequencies, outputs and flows, and the loads."""
+    def read(
+        self,
+        round: int,
+        now_ns: int,
+        hz: Vector,
+        mw: Vector,
+        flows_mw: Vector,
+        bounds: tuple[Vector, Vector],
+    ) -> None:
+        """Measure these true frequencies, outputs, flows, available powers and stored energies."""
         conditions, gain, self._true = self._conditions, 1.0, (hz, mw)
+        if self._bounded:
+            self._available_mw, self._stored_mwh = map(frozen, bounds)
         if errors := conditions.meters:
             if errors is not self._errors:
                 self._errors, self._noise = errors, stream(self._seed, f"meters {errors.since_ns}")
@@ -57,14 +68,19 @@ class Meters:
             conditions.lines_in_service,
             self._exports_mw,
             self._flows_mw,
+            self._available_mw,
+            self._stored_mwh,
         )
         if self._apart:
             self.readings = parted(whole, self._apart)
 
-    def at_plant(self, unit: int) -> tuple[float, float] | None:
-        """Return the frequency and the output that a unit sees itself, with no error."""
-        hz, mw = self._true
-        return (hz.item(unit), mw.item(unit)) if self._conditions.running[unit] else None
+    def at_plant(self, unit: int) -> tuple[float, ...] | None:
+        """Return what a unit sees of itself, with no error: as many of the fields as it has."""
+        (hz, mw), plant = self._true, self._plants[unit]
+        seen: tuple[float, ...] = hz.item(unit), mw.item(unit)
+        if plant.bounded:
+            seen += plant.state(self._available_mw.item(unit), self._stored_mwh.item(unit))
+        return seen if self._conditions.running[unit] else None
 
 
 def at_rest(scenario: Scenario) -> dict[int | str | None, Any]:
@@ -73,5 +89,7 @@ def at_rest(scenario: Scenario) -> dict[int | str | None, Any]:
     if meters.reads_flows:
         angles = scenario.grid.starting_angles(start.outputs_mw, start.loads_mw)
         flows_mw = scenario.grid.network.flows_mw(angles)
-    meters.read(-1, 0, np.zeros(len(start.outputs_mw)), start.outputs_mw, flows_mw)
+    stored_mwh = [p.storage.initial_mwh if p.storage else np.nan for p in scenario.grid.plants]
+    bounds = scenario.system.bounds.available_mw(0), np.array(stored_mwh)
+    meters.read(-1, 0, np.zeros(len(start.outputs_mw)), start.outputs_mw, flows_mw, bounds)
     return meters.readings

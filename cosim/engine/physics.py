@@ -23,6 +23,7 @@ def physics(system: "PowerSystem", market: MarketSide) -> Process:
     alarm, outbox, now, wait = Alarm(market.env), market.comms.outbox(meters, "physics"), 0, 0
     at = swing.layout
     hz, mw, flows = (swing.readings[own] for own in (at.plant_hz, at.output_mw, at.flow_mw))
+    bounds = swing.readings[at.available_mw], swing.readings[at.stored_mwh]
     while True:
         yield alarm.after(wait, PHYSICS)
         swing.advance(now := now + wait)
@@ -30,7 +31,7 @@ def physics(system: "PowerSystem", market: MarketSide) -> Process:
         wait = system.aim(now, market.due_ns)
         round, into_round = divmod(now, system.period_ns)
         if not into_round:
-            meters.read(round, now, hz, mw, flows)
+            meters.read(round, now, hz, mw, flows, bounds)
             for send in outbox:
                 send(round, now)
         if not wait:  # the run's end
@@ -41,16 +42,18 @@ class PowerSystem:
     """The grid under the conditions. Loads move in straight lines from one *tick* to the next.
 
     There is a tick at each round, event and step of load noise, at least every ``tick_ns``, and
-    at the end. ``moving`` says whether the loads are on their way somewhere.
+    at the end. ``moving`` says whether the loads, or some available power, are on their way
+    somewhere.
     """
 
     def __init__(self, scenario: Scenario, conditions: Conditions) -> None:
         start = scenario.start
         self.swing = Swing(scenario.grid, scenario.step_ns, start.outputs_mw, start.loads_mw)
         self.conditions, self._aimed_mw = conditions, start.loads_mw
-        self.moving = self._struck = False
         self._last_tick_ns = self.next_tick_ns = 0
         self.period_ns, self._tick_ns = scenario.period_ns, scenario.tick_ns
+        self._bounds = scenario.system.bounds
+        self.moving, self._struck = False, bool(self._bounds)
 
     def follow(self, conditions: Conditions) -> None:
         """Trip what has gone out. Raises Islanded or LostSynchronism if that ends the run."""
@@ -72,9 +75,13 @@ class PowerSystem:
         self._last_tick_ns, self.next_tick_ns = now, next_ns
         if self._struck or self.moving:
             self.conditions.loads_mw = loads = demand.at(now) if self._struck else self._aimed_mw
-            self._struck, self.moving = False, next_ns > now and demand.moves_after(now)
+            moves = demand.moves_after(now) or self._bounds.moves_after(now)
+            self._struck, self.moving = False, next_ns > now and moves
             self._aimed_mw = demand.at(next_ns) if self.moving else loads
             self.swing.set_loads(loads, (self._aimed_mw - loads) * SECOND / max(next_ns - now, 1))
+            if self._bounds:
+                first, last = map(self._bounds.available_mw, (now, next_ns))
+                self.swing.set_available(first, (last - first) * SECOND / max(next_ns - now, 1))
         return next_ns - now
 
     def loads_mw(self, now: int) -> Vector:

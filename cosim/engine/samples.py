@@ -1,6 +1,6 @@
 """Samples of the state, gathered into blocks so that the work on them is done in NumPy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from numbers import Real
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from swingbid.agents import Offer
 from swingbid.agents.areas import Areas
 from swingbid.comms.clock import PHYSICS, SAMPLE, Alarm, Process
 from swingbid.conditions.state import Conditions
@@ -31,7 +32,8 @@ class Block:
     """Samples with no event among them, a row each. The loads are ``moving`` in all or in none.
 
     ``ticks`` marks the rows that accounts are kept on, and ``recorded`` those of the series.
-    ``paid`` is the price at which each generator is settled from that row on.
+    ``paid`` is the price at which each generator is settled from that row on, unless
+    ``offers`` has, for that row, an offer that it is paid as bid.
     """
 
     conditions: Conditions
@@ -47,6 +49,7 @@ class Block:
     variables: Vector
     loads_mw: list[Vector]
     bus_prices: list[Vector | None]
+    offers: dict[int, Sequence[float | Offer]]
 
     def prices_at(self, buses: Indices | slice) -> Vector:
         """Return the prices at some buses, a column each."""
@@ -75,6 +78,7 @@ class Sampler:
         self._numbers: list[float] = []
         self._loads_mw: list[Vector] = []
         self._bus_prices: list[Vector | None] = []
+        self._offers: dict[int, Sequence[float | Offer]] = {}
 
     def run(self, alarm: Alarm) -> Process:
         """Sample each tick and each instant that is recorded, once all else in it has happened."""
@@ -97,6 +101,8 @@ class Sampler:
             self.flush()
             self._moving = system.moving
         numbers = self._numbers
+        if iso.held.has_curves and self._scenario.pay_as_bid:
+            self._offers[len(self._readings)] = iso.held.offers
         self._readings.append(self._source.tobytes())
         self._loads_mw.append(system.loads_mw(now_ns))
         self._bus_prices.append(iso.bus_prices)
@@ -140,8 +146,10 @@ class Sampler:
             variables,
             self._loads_mw,
             self._bus_prices,
+            self._offers,
         )
         self._readings, self._numbers, self._loads_mw, self._bus_prices = [], [], [], []
+        self._offers = {}
         self._consume(block)
 
     def _read(self, variable: Variable, now_ns: int) -> float:

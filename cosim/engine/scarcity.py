@@ -1,8 +1,11 @@
 """For how long a price was at the cap, and why."""
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
-from swingbid.agents import Market, Measurement
+from swingbid.agents import Market, Measurement, Offer
 from swingbid.physics import Vector
 
 
@@ -12,6 +15,7 @@ class Scarcity:
     def __init__(self, market: Market) -> None:
         self._market, self._rounds, self._last_round = market, 0, -2
         self.causes: list[str] = []
+        self._unramped = replace(market, ramp_mw_per_s=np.full(len(market.names), np.inf))
 
     def note(self, measurement: Measurement, bus_prices: Vector | None) -> None:
         """Count the round that has just been cleared."""
@@ -31,11 +35,19 @@ class Scarcity:
 
     def _cause(self, measurement: Measurement, bus_prices: Vector | None) -> str | None:
         market, in_service = self._market, measurement.in_service
-        if measurement.load_mw > market.max_mw[in_service].sum():
+        most_mw = self._unramped.limits(market.max_mw, in_service, market.period_s)[1].sum()
+        if measurement.load_mw > most_mw:
             return "capacity"
         last_mw = market.held.setpoints_mw(market.held.round - 1)
         if measurement.load_mw > market.limits(last_mw, in_service, market.period_s)[1].sum():
             return "ramps"
-        if (np.array(market.held.offers)[in_service] >= market.price_cap).any():
+        if (
+            max(map(_dearest, compress(market.held.offers, in_service)), default=0)
+            >= market.price_cap
+        ):
             return "bids"
         return "lines" if bus_prices is not None and bus_prices.min() < market.price_cap else None
+
+
+def _dearest(bid: float | Offer) -> float:
+    return bid.points[-1][1] if isinstance(bid, Offer) else bid

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from swingbid.agents import Offer
 from swingbid.comms.clock import PHYSICS, Alarm, Process
 from swingbid.comms.outcomes import LOST
 from swingbid.comms.screened import ScreenedLink
@@ -80,7 +81,8 @@ class Playback(MarketSide):
         """Have the agents go on from the logged decisions, so that rounding cannot add up."""
         self.iso.agent.setpoints_mw = np.array([m.payload[0] for m in logged.messages[SETPOINT]])
         for bid in logged.messages[BID]:
-            self.generators[bid.route.unit or 0].agent.last_bid = bid.payload
+            if not isinstance(bid.payload, Offer):
+                self.generators[bid.route.unit or 0].agent.last_bid = bid.payload
 
     def _speak(self) -> Process:
         """Reach each round and event, and send what the log has from those who do not act."""

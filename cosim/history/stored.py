@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from swingbid.config.plants import build_grid
 from swingbid.config.resolve import resolve
 from swingbid.config.scenario import Scenario
 from swingbid.config.start import Start
-from swingbid.config.system import build_grid
 from swingbid.history.comparing import tolerance_for
 from swingbid.plugins.attachments import Attachments
 from swingbid.plugins.capture import UNSTORED

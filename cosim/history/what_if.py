@@ -84,7 +84,7 @@ def _check_loads(parent: Scenario, log: Log, tolerance: float) -> None:
         while events and events[0][0].at <= record.time_ns:
             events.popleft()[0].apply(conditions)
         conditions.loads_mw = conditions.demand.at(record.time_ns)
-        meters.read(record.round, record.time_ns, unread, unread, no_flows)
+        meters.read(record.round, record.time_ns, unread, unread, no_flows, (unread, unread))
         logged_mw = record.messages[MEASUREMENT][0].payload.load_mw
         check(f"at {format_duration(record.time_ns)}", logged_mw, meters.readings[None].load_mw)
 

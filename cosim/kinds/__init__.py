@@ -1,7 +1,11 @@
 """The kinds of message. To add one, declare it here and list it in ``KINDS``."""
 
-from swingbid.agents import Measurement
-from swingbid.kinds.message import FLAG, Kind
+from typing import Annotated
+
+from pydantic import Field
+
+from swingbid.agents import Measurement, Offer
+from swingbid.kinds.message import FLAG, BidKind, Kind
 from swingbid.kinds.readings import AreaReading, Reading, with_loads_that_add_up
 
 MEASUREMENT = Kind(
@@ -11,7 +15,8 @@ MEASUREMENT = Kind(
     payload=Measurement | Reading | AreaReading,
     compose=lambda meters, owner: meters.readings[owner],
     fields=dict.fromkeys(["load_mw", "export_mw", "output_mw", "flow_mw", "bus_load_mw"], "MW")
-    | {"frequency_hz": "Hz", "in_service": FLAG, "lines_in_service": FLAG},
+    | {"frequency_hz": "Hz", "in_service": FLAG, "lines_in_service": FLAG}
+    | {"available_mw": "MW", "energy_mwh": "MWh"},
     always=True,
     shared=True,
     mend=with_loads_that_add_up,
@@ -25,22 +30,24 @@ SETPOINT = Kind(
     fields={"mw": "MW", "price": "$/MWh"},
     always=True,
 )
-BID = Kind(
+BID = BidKind(
     "bid",
     sender="generator",
     receiver="iso",
-    payload=float,
-    compose=lambda generator, _: generator.bid,
-    fields={"bid": "$/MWh"},
+    payload=float | Offer,
+    compose=lambda generator, _: generator.said,
+    fields={"bid": "$/MWh", "offer_mw": "MW"},
     always=True,
 )
 PLANT = Kind(
     "plant",
     sender="physics",
     receiver="controller",
-    payload=tuple[float, float],
+    payload=Annotated[tuple[float, ...], Field(min_length=2, max_length=5)],
     compose=lambda meters, unit: meters.at_plant(unit),
-    fields={"frequency_hz": "Hz", "output_mw": "MW"},
+    fields={"frequency_hz": "Hz"}
+    | dict.fromkeys(["output_mw", "min_mw", "max_mw"], "MW")
+    | {"energy_mwh": "MWh"},
     direct=True,
 )
 PEER = Kind(

@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from swingbid.agents.offering import rising
+from swingbid.agents.offers import Offer
 from swingbid.physics.network import frozen
 
 Party: TypeAlias = Literal["physics", "iso", "generator", "controller"]
@@ -68,8 +70,9 @@ class Kind:
         if len(self.fields) == 1:
             return dict.fromkeys(self.fields, payload)
         if isinstance(payload, tuple):
-            return dict(zip(self.fields, payload, strict=True))
-        return {name: getattr(payload, name) for name in self.fields if hasattr(payload, name)}
+            return dict(zip(self.fields, payload, strict=False))
+        found = ((name, getattr(payload, name, None)) for name in self.fields)
+        return {name: own for name, own in found if own is not None}
 
     def changed(self, payload: Any, changes: Sequence[Change]) -> Any:
         """Return a payload with some changes made. It is itself left as it is."""
@@ -84,10 +87,29 @@ class Kind:
         for name, own in new.items():
             if isinstance(own, list):
                 new[name] = tuple(own) if isinstance(old[name], tuple) else frozen(np.array(own))
+        return self._made(payload, old | new)
+
+    def _made(self, payload: Any, values: dict[str, Any]) -> Any:
+        """Return a payload like this one, with other values."""
         if len(self.fields) == 1 or isinstance(payload, tuple):
-            items = tuple((old | new).values())
+            items = tuple(values.values())
             return items if len(self.fields) > 1 else items[0]
-        return self.mend(payload, replace(payload, **new))
+        return self.mend(payload, replace(payload, **values))
+
+
+class BidKind(Kind):
+    """A bid is a price, or an offer whose points' prices and MW are a field each."""
+
+    def values(self, payload: Any) -> dict[str, Any]:
+        if not isinstance(payload, Offer):
+            return {"bid": payload}
+        mw, prices = zip(*payload.points, strict=True)
+        return {"bid": prices, "offer_mw": mw}
+
+    def _made(self, payload: Any, values: dict[str, Any]) -> Any:
+        if not isinstance(payload, Offer):
+            return values["bid"]
+        return rising(list(zip(values["offer_mw"], values["bid"], strict=True)))
 
 
 class Route(NamedTuple):

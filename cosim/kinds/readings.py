@@ -12,7 +12,7 @@ from swingbid.kinds.message import Message, Route
 from swingbid.physics import Indices
 from swingbid.physics.network import frozen
 
-_BY_GENERATOR = ("frequency_hz", "output_mw", "in_service")
+_BY_GENERATOR = ("frequency_hz", "output_mw", "in_service", "available_mw", "energy_mwh")
 
 
 @dataclass(slots=True)
@@ -22,6 +22,8 @@ class Reading:
     frequency_hz: float
     output_mw: float
     in_service: bool
+    available_mw: float | None = None
+    energy_mwh: float | None = None
 
 
 @dataclass(slots=True)
@@ -32,31 +34,35 @@ class AreaReading:
     output_mw: tuple[float, ...]
     in_service: tuple[bool, ...]
     export_mw: float
+    available_mw: tuple[float, ...] | None = None
+    energy_mwh: tuple[float, ...] | None = None
 
 
 def parted(whole: Measurement, routes: Sequence[Route]) -> dict[int | str | None, Any]:
     """Return the payload of each route, by owner. The common one has NaN for what others carry."""
     parts: dict[int | str | None, Any] = {}
-    hz, mw, running = whole.frequency_hz.copy(), whole.output_mw.copy(), whole.in_service.copy()
-    exports_mw = whole.export_mw.copy()
+    arrays = _copies(whole)
+    exports_mw = arrays.pop("export_mw")
     for route in routes:
         at: Any = route.unit if route.area is None else list(route.members)
-        own = hz[at].tolist(), mw[at].tolist(), running[at].tolist()
+        own: dict[str, Any] = {field: values[at].tolist() for field, values in arrays.items()}
         if route.area is None:
-            parts[route.owner] = Reading(*own)
+            parts[route.owner] = Reading(**own)
         else:
-            rows = tuple(own[0]), tuple(own[1]), tuple(own[2])
-            parts[route.owner] = AreaReading(*rows, exports_mw.item(route.area))
+            own = {field: tuple(row) for field, row in own.items()}
+            parts[route.owner] = AreaReading(export_mw=exports_mw.item(route.area), **own)
             exports_mw[route.area] = np.nan
-        hz[at], mw[at], running[at] = np.nan, np.nan, True
-    common = replace(
-        whole,
-        frequency_hz=frozen(hz),
-        output_mw=frozen(mw),
-        in_service=running,
-        export_mw=exports_mw,
-    )
-    return {None: common, **parts}
+        for field, values in arrays.items():
+            values[at] = True if field == "in_service" else np.nan
+    for values in arrays.values():
+        values.setflags(write=False)
+    return {None: replace(whole, export_mw=exports_mw, **arrays), **parts}
+
+
+def _copies(whole: Measurement) -> dict[str, Any]:
+    """Return copies of the arrays that a measurement has and other links may carry parts of."""
+    fields = [field for field in _BY_GENERATOR if len(getattr(whole, field))]
+    return {field: getattr(whole, field).copy() for field in (*fields, "export_mw")}
 
 
 def merged(messages: Sequence[Message]) -> Measurement:
@@ -64,11 +70,11 @@ def merged(messages: Sequence[Message]) -> Measurement:
     common: Measurement = messages[0].payload
     if len(messages) == 1:
         return common
-    own = {field: getattr(common, field).copy() for field in (*_BY_GENERATOR, "export_mw")}
+    own = _copies(common)
     for message in messages[1:]:
         route, reading = message.route, message.payload
         at = route.unit if route.area is None else list(route.members)
-        for field in _BY_GENERATOR:
+        for field in filter(own.__contains__, _BY_GENERATOR):
             own[field][at] = getattr(reading, field)
         if route.area is not None:
             own["export_mw"][route.area] = reading.export_mw

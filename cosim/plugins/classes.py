@@ -43,7 +43,8 @@ _CATALOGUES: dict[type, tuple[Mapping[str, type], str]] = {
     LatencyModel: ({}, "swingbid.latencies"),
     LinkFilter: ({}, "swingbid.filters"),
 }
-_LATER = ("consensus", "hold")  # built in since the first release, so a plug-in's name wins
+# These were built in after the first release, so a plug-in of the same name wins.
+_LATER = ("consensus", "hold", "auction", "supply-function", "arbitrage")
 
 
 def catalogue(base: type) -> list[str]:

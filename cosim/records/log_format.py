@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from swingbid.agents import Measurement
+from swingbid.agents import Measurement, Offer
 from swingbid.agents.messages import NONE
 from swingbid.durations import SECOND
 from swingbid.errors import InputError
@@ -22,9 +22,10 @@ from swingbid.kinds.readings import AreaReading, Reading, Roster, parted
 from swingbid.kinds.record import RoundRecord
 from swingbid.physics import Vector
 from swingbid.physics.network import all_but, all_true, frozen
-from swingbid.records.log_lines import Header, Round, covered_ns, payload_adapter
+from swingbid.records.log_lines import Header, Round, covered_ns, payload_adapter, said
 
 _BID_ROW = attrgetter("route.unit", "round", "payload", "sent_ns", "arrival_ns")
+_BOUNDS = ("available_mw", "energy_mwh")
 
 
 class Encoder:
@@ -58,6 +59,9 @@ class Encoder:
                 "arrival_ns": arrivals_ns,
             },
         }
+        if Offer in map(type, offers):
+            line["bids"]["bid"] = [None if type(own) is Offer else own for own in offers]
+            line["bids"]["offer"] = [own.points if type(own) is Offer else None for own in offers]
         if record.nodal:
             line["setpoints"]["price"] = [own.payload[1] for own in setpoints]
         if record.last:
@@ -65,7 +69,8 @@ class Encoder:
         if record.events:
             line["events"] = record.events
         for own in readings:
-            fields = {name: getattr(own.payload, name) for name in own.payload.__slots__}
+            values = ((name, getattr(own.payload, name)) for name in own.payload.__slots__)
+            fields = {name: value for name, value in values if value is not None}
             fields["arrival_ns"] = own.arrival_ns
             if own.route.area is None:
                 whose = {"generator": own.route.unit, "round": own.round}
@@ -107,6 +112,8 @@ class Encoder:
             line["export_mw"] = measurement.export_mw
         if len(measurement.flow_mw):
             line["flow_mw"] = measurement.flow_mw
+        if len(measurement.energy_mwh):
+            line |= {name: getattr(measurement, name) for name in _BOUNDS}
         return line
 
 
@@ -145,9 +152,9 @@ class Decoder:
         """Return what the ISO holds at the start, if some readings come ``apart``, as round −1."""
         start, lines = self._header["start"], all_but([], len(self._header["lines"]["id"]))
         mw, loads = np.array(start["setpoints_mw"]), (sum(start["bus_load_mw"]), self._loads_mw)
-        flows = np.array(start.get("export_mw", [])), np.array(start.get("flow_mw", []))
+        rest = _arrays(start, "export_mw", "flow_mw", *_BOUNDS)
         whole = Measurement(
-            -1, 0, np.zeros(len(mw)), mw, all_but([], len(mw)), *loads, lines, *flows
+            -1, 0, np.zeros(len(mw)), mw, all_but([], len(mw)), *loads, lines, *rest
         )
         parts = parted(whole, apart)
         held = {own: parts[own.owner] for own in (self._routes[MEASUREMENT, None], *apart)}
@@ -165,19 +172,21 @@ class Decoder:
         common = line["measurement"]["arrival_ns"], self._measured(line)
         add(routes[MEASUREMENT, None], round, now, *common)
         for own in line.get("readings", []):
-            reading = Reading(own["frequency_hz"], own["output_mw"], own["in_service"])
+            reading = Reading(
+                own["frequency_hz"], own["output_mw"], own["in_service"], *_bounds(own)
+            )
             add(
                 routes[MEASUREMENT, own["generator"]], own["round"], now, own["arrival_ns"], reading
             )
         for area in line.get("areas", []):
             rows = tuple(area["frequency_hz"]), tuple(area["output_mw"]), tuple(area["in_service"])
-            readings = AreaReading(*rows, area["export_mw"])
+            readings = AreaReading(*rows, area["export_mw"], *_bounds(area))
             add(self._areas[area["area"]], round, now, area["arrival_ns"], readings)
         prices = setpoints.get("price") or [line["price"]] * len(setpoints["mw"])
         for unit, order in enumerate(zip(setpoints["mw"], prices, strict=True)):
             add(routes[SETPOINT, unit], round, now, setpoints["arrival_ns"][unit], order)
-        columns = bids["generator"], bids["round"], bids["sent_ns"], bids["arrival_ns"], bids["bid"]
-        for unit, *row in zip(*columns, strict=True):
+        columns = bids["generator"], bids["round"], bids["sent_ns"], bids["arrival_ns"]
+        for unit, *row in zip(*columns, said(bids), strict=True):
             add(routes[BID, unit], *row)
         for other in line.get("messages", []):
             if route := self.routes.get(other["link"]):  # a later release may have more kinds
@@ -202,9 +211,18 @@ class Decoder:
             logged["load_mw"],
             self._loads_mw,
             all_but(logged.get("lines_out", []), len(self._header["lines"]["id"])),
-            frozen(np.array(logged["export_mw"], float)) if "export_mw" in logged else NONE,
-            frozen(np.array(logged["flow_mw"], float)) if "flow_mw" in logged else NONE,
+            *_arrays(logged, "export_mw", "flow_mw", *_BOUNDS),
         )
+
+
+def _arrays(logged: Any, *names: str) -> list[Vector]:
+    return [frozen(np.array(logged[name], float)) if logged.get(name) else NONE for name in names]
+
+
+def _bounds(reading: Any) -> list[Any]:
+    """Return a reading's available power and stored energy, if it has them. A null is NaN."""
+    values = (np.array(reading[name], float).tolist() for name in _BOUNDS if name in reading)
+    return [tuple(own) if isinstance(own, list) else own for own in values]
 
 
 def _alter(messages: list[Message], line: Round) -> None:

@@ -8,12 +8,14 @@ from typing import Annotated, Any, Literal, NotRequired, TypeAlias
 from pydantic import Field, TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
+from swingbid.agents import Offer
 from swingbid.kinds import BID, KINDS, MEASUREMENT, PEER, SETPOINT
 from swingbid.kinds.message import Kind
 from swingbid.schema.keys import format_key
 
 NEWEST = 2
-"""Format 2 adds areas, metered lines, plants, peers, and messages that are skipped or altered."""
+"""Format 2 adds areas, metered lines, plants, peers, messages that are skipped or altered, offers,
+stored energy and available power."""
 
 Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**62)]
 Held: TypeAlias = Annotated[int, Field(ge=-1, lt=2**62)]
@@ -34,6 +36,8 @@ class Start(TypedDict):
     bus_prices: list[float] | None
     export_mw: NotRequired[list[float]]
     flow_mw: NotRequired[list[float]]
+    available_mw: NotRequired[list[float | None]]
+    energy_mwh: NotRequired[list[float | None]]
 
 
 class Link(TypedDict):
@@ -74,6 +78,8 @@ class Measurement(TypedDict):
     lines_out: NotRequired[list[Count]]
     export_mw: NotRequired[list[float | None]]
     flow_mw: NotRequired[list[float]]
+    available_mw: NotRequired[list[float | None]]
+    energy_mwh: NotRequired[list[float | None]]
 
 
 class Reading(TypedDict):
@@ -82,6 +88,8 @@ class Reading(TypedDict):
     frequency_hz: float
     output_mw: float
     in_service: bool
+    available_mw: NotRequired[float | None]
+    energy_mwh: NotRequired[float | None]
     arrival_ns: Count | None
 
 
@@ -91,6 +99,8 @@ class AreaReading(TypedDict):
     output_mw: list[float]
     in_service: list[bool]
     export_mw: float
+    available_mw: NotRequired[list[float | None]]
+    energy_mwh: NotRequired[list[float | None]]
     arrival_ns: Count | None
 
 
@@ -116,7 +126,8 @@ class Setpoints(TypedDict):
 class Bids(TypedDict):
     generator: list[Count]
     round: list[Count]
-    bid: list[float]
+    bid: list[float | None]
+    offer: NotRequired[list[list[list[float]] | None]]
     sent_ns: list[Count]
     arrival_ns: list[Count | None]
 
@@ -167,6 +178,17 @@ def covered_ns(line: Round, header: Header) -> int:
     return line.get("until_ns", line["time_ns"] + header["period_ns"])
 
 
+def said(bids: Bids) -> Sequence[float | Offer]:
+    """Return a line's bids, each a price or an offer. Raises ValueError if one is neither."""
+    prices: Any = bids["bid"]
+    if "offer" not in bids and None not in prices:
+        return prices  # type: ignore[no-any-return]
+    offers = bids.get("offer") or [None] * len(prices)
+    if any((price is None) == (offer is None) for price, offer in zip(prices, offers, strict=True)):
+        raise ValueError("bids: each must have either a bid or an offer")
+    return [price if own is None else Offer(own) for price, own in zip(prices, offers, strict=True)]
+
+
 def check_line(line: dict[str, Any], header: Header | None) -> Header | Round | End:
     """Return a line that follows ``header``, or is one. Raises ValueError if it is damaged."""
     kind = Header if header is None else End if line.get("event") == "end" else Round
@@ -203,6 +225,7 @@ def _check_header(header: Header) -> None:
     _within("bus", buses, header["generator_buses"] + lines["from"] + lines["to"])
     _same_length("areas", header.get("areas", []), start.get("export_mw", []))
     _same_length("metered_lines", header.get("metered_lines", []), start.get("flow_mw", []))
+    _check_bounds(start, header["generators"], header)
     for own in header.get("links", []):
         ends = [unit for unit in (own["generator"], own["to"]) if unit is not None]
         kind, needed = (PEER, 2) if own["area"] is None else (MEASUREMENT, 0)
@@ -230,10 +253,22 @@ def _check_round(line: Round, header: Header) -> None:
         _same_length("areas", members[own["area"]], *rows)
     _same_length("setpoints", names, *setpoints.values())  # type: ignore[arg-type]
     _same_length("bids", *bids.values())  # type: ignore[arg-type]
+    said(bids)
+    for part in (measured, *line.get("readings", []), *areas):
+        _check_bounds(part, part["output_mw"], header)
     _same_length("bus_loads", loads["bus"], loads["mw"])
     _within("generator", names, bids["generator"] + readings + measured.get("generators_out", []))
     _within("bus", header["buses"], loads["bus"])
     _within("line", header["lines"]["id"], measured.get("lines_out", []))
+
+
+def _check_bounds(part: Any, like: object, header: Header) -> None:
+    """Available power and stored energy are in every measurement of a log, or in none."""
+    for name in ("available_mw", "energy_mwh"):
+        if (name in part) != ("energy_mwh" in header["start"]):
+            raise ValueError(f"{name}: the header and the measurements must agree on having it")
+        if name in part and isinstance(like, list):
+            _same_length(name, like, part[name])
 
 
 def _same_length(what: str, *lists: Sized) -> None:

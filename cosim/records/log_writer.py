@@ -13,6 +13,7 @@ import numpy as np
 import orjson
 import structlog
 
+from swingbid.agents import Auction, SupplyFunction
 from swingbid.comms.links import inbox_at_rest
 from swingbid.config.scenario import Scenario
 from swingbid.engine.engine import Ending
@@ -106,10 +107,20 @@ def header_of(scenario: Scenario) -> dict[str, Any]:
         },
     }
     metered_lines = scenario.document.iso.metered_lines
-    if not (market.areas or metered_lines or scenario.screened):
+    offers = any(
+        issubclass(stage.mechanism.cls, Auction) or issubclass(role.cls, SupplyFunction)
+        for stage in scenario.stages
+        for role in stage.strategies
+    )
+    if not (market.areas or metered_lines or scenario.screened or scenario.grid.bounded or offers):
         return header
     measured = merged(inbox_at_rest(scenario.routes, {MEASUREMENT: at_rest(scenario)})[MEASUREMENT])
     header["start"] |= {"export_mw": measured.export_mw, "flow_mw": measured.flow_mw}
+    if scenario.grid.bounded:
+        header["start"] |= {
+            "available_mw": measured.available_mw,
+            "energy_mwh": measured.energy_mwh,
+        }
     links = [
         {"name": name, "generator": unit, "area": area, "members": members, "to": to}
         for _, unit, name, area, members, to in scenario.routes

@@ -8,7 +8,8 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from swingbid.agents import Cost, Piecewise, Quadratic
 from swingbid.durations import Duration, parse_duration
-from swingbid.schema.table import Limit, NonNegative, Number, Positive, Table
+from swingbid.schema.profiles import ProfileFile
+from swingbid.schema.table import Limit, NonNegative, Number, Positive, Probability, Table
 
 MACHINE = {"inertia_s": 4.0, "damping_pu": 2.0, "reactance_pu": 0.25}
 GOVERNOR: dict[str, Any] = {"droop_pu": 0.05, "t1": "0.5 s", "t2": "3 s", "t3": "10 s"}
@@ -57,6 +58,21 @@ class GovernorTable(Table):
     t2: Duration = parse_duration(GOVERNOR["t2"])
     t3: Duration = parse_duration(GOVERNOR["t3"])
     deadband_hz: NonNegative = 0.0
+    min_mw: Limit | None = None
+    max_mw: Limit | None = None
+
+
+class InverterTable(Table):
+    droop_pu: Annotated[Limit, Field(gt=0)] = GOVERNOR["droop_pu"]
+    deadband_hz: NonNegative = 0.0
+    lag: Duration = parse_duration("50 ms")
+    rating_mva: Positive | None = None
+
+
+class StorageTable(Table):
+    energy_mwh: Positive
+    initial_share: Probability = 0.5
+    efficiency: Annotated[Probability, Field(gt=0)] = 0.9
 
 
 _OR_NOT = Discriminator(lambda value: "=switch" if isinstance(value, bool) else "=table")
@@ -71,6 +87,9 @@ class GeneratorTable(Table):
     ramp_mw_per_min: Annotated[Limit, Field(gt=0)] = math.inf
     machine: Annotated[Annotated[MachineTable, Tag("=table")] | _Switch, _OR_NOT] = False
     governor: Annotated[Annotated[GovernorTable, Tag("=table")] | _Switch, _OR_NOT] = False
+    inverter: Annotated[Annotated[InverterTable, Tag("=table")] | _Switch, _OR_NOT] = False
+    storage: StorageTable | None = None
+    available: ProfileFile | None = None
     strategy: str = "gradient"
     params: dict[str, Any] = {}
     derived: list[str] = []

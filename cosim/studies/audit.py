@@ -7,7 +7,7 @@ from typing import Any
 
 from swingbid.accounts.auditing import final_outcome
 from swingbid.durations import SECOND
-from swingbid.economics.audit import equilibrium
+from swingbid.economics.audit import TOO_DEAR, equilibrium
 from swingbid.economics.optimum import NoOptimum
 from swingbid.errors import NO_MARKET, InputError, check_known
 from swingbid.history.stored import stored_scenario
@@ -17,7 +17,7 @@ from swingbid.records.result import Result, Run, open_run
 def audit(
     run: Run, generators: Iterable[str] | None = None, *, classes: Iterable[type] = ()
 ) -> dict[str, Any]:
-    """Return the audit of a run's last instant: the summary's ``audit``, with nothing left out.
+    """Return the audit of a run's last instant: the summary's ``audit``, with its dear parts too.
 
     On a large grid with line limits that takes several optimal power flows for each generator;
     ``generators`` limits it to those. It then loads the run's agent code, as ``replay`` does.
@@ -30,7 +30,7 @@ def audit(
     if not (found := deepcopy(summary.get("audit"))):
         cause = summary["cause"] or _why_no_audit(summary)
         raise InputError(f"{place}: there is no outcome to audit: {cause}")
-    if found["left_out"]:
+    if found["left_out"] == TOO_DEAR:
         scenario = result.scenario or stored_scenario(result.stored(), classes)
         conditions = scenario.conditions(round(summary["time_s"] * SECOND), noise=True)
         if not math.isclose(conditions.loads_mw.sum(), summary["load_mw"], abs_tol=1e-6):

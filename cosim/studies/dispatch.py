@@ -13,10 +13,12 @@ from swingbid.physics.network import DcFlow
 def dispatch(scenario: Source, at: str | None = None) -> dict[str, Any]:
     """Return the dispatch of least true cost within unit and line limits, as the run starts.
 
-    With ``at``, a time such as "20 s", it is that after the events up to then.
+    With ``at``, a time such as "20 s", it is that after the events up to then. A store stays at
+    its starting output.
     """
     scenario = load_as(scenario, {}, "overrides", to_run=False)
-    conditions = scenario.conditions(-1 if at is None else scenario.instant(at))
+    at_ns = -1 if at is None else scenario.instant(at)
+    conditions = scenario.bounded(scenario.conditions(at_ns), at_ns)
     try:
         best = optimum_under(conditions, conditions.loads_mw)
     except NoOptimum as error:

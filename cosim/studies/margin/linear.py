@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from swingbid.agents import Hold
+from swingbid.agents import Auction, Hold
 from swingbid.agents.anchoring import Anchoring
 from swingbid.economics.tuning import is_anchored
 from swingbid.kinds import BID, MEASUREMENT, PLANT, SETPOINT
@@ -79,6 +79,8 @@ def _check(point: Point) -> None:
     scenario = point.scenario
     if scenario.mechanism.cls is Hold:
         raise NotLinear("under hold the ISO closes no loop")
+    if scenario.mechanism.cls is Auction:
+        raise NotLinear("an auction's dispatch jumps from one offer to another")
     if scenario.mechanism.cls not in MEMORY:
         raise NotLinear(f"the mechanism {scenario.mechanism.cls.__name__} is not a built-in one")
     for (_, _, name, *_), link in scenario.links.settings.items():
@@ -104,27 +106,28 @@ def _grid(point: Point, free: Indices, notes: list[str]) -> Modes:
     grid, market, start = scenario.grid, scenario.market, scenario.start
     inertia, damping = grid.inertia_pu(running), grid.damping_pu(running)
     for unit in np.flatnonzero(running):
-        node, governor = grid.plant_nodes[unit], grid.plants[unit].governor
-        if not (inertia[node] or damping[node]):
-            raise NotLinear(f"{market.names[unit]} is at a bus with no inertia and no damping")
-        if governor and governor.t2_s and not governor.t3_s:
+        if (governor := grid.plants[unit].governor) and governor.t2_s and not governor.t3_s:
             raise NotLinear(f"the governor of {market.names[unit]} has a lead and no lag")
     acts = [bool(plant.governor and not plant.governor.deadband_hz) for plant in grid.plants]
-    droop_pu = grid.droop_pu * acts * (market.max_mw > market.min_mw)
+    low, high = np.array([plant.reach_mw for plant in grid.plants]).T
+    droop_pu, both_ways = grid.droop_pu * acts * running * (high > low), point.inside(low, high)
     if not (damping.any() or droop_pu.any()):
         raise NotLinear("nothing damps the grid, so its own swings neither grow nor decay")
-    states = 2 * int(((inertia > 0) | (damping > 0)).sum() + (droop_pu > 0).sum())
+    moves = (inertia > 0) | (damping > 0)
+    states = 2 * int(
+        moves.sum() + (droop_pu > 0).sum() + 2 * (running & ~moves[grid.plant_nodes]).sum()
+    )
     if states > MAX_STATES or states * len(free) ** 2 > MAX_WORK:
         raise TooLarge(
             f"the grid is too large, with {states:,} states and {len(free):,} units off their "
             f"limits (at most {MAX_STATES:,} states, and {MAX_WORK:,} for states × units²)"
         )
-    if one_sided := int((droop_pu[~point.free] > 0).sum()):
+    if one_sided := int((droop_pu[~both_ways] > 0).sum()):
         notes.append(
             f"Governors at a limit, of which there are {one_sided}, act on one half of each swing. "
             "They count with half their gain, which is an approximation; simulate needs none."
         )
-    droop_pu = np.where(point.free, droop_pu, droop_pu / 2)
+    droop_pu = np.where(both_ways, droop_pu, droop_pu / 2)
     angles = grid.starting_angles(start.outputs_mw, start.loads_mw)
     return modes(grid, running, angles, droop_pu, free, scenario.step_ns / 1e9, market.bus_areas)
 

@@ -1,12 +1,15 @@
 """A scenario frozen at its operating point, on which both margin methods work."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from swingbid.agents import Agc
+from swingbid.agents import Agc, Arbitrage
 from swingbid.agents.agc import rounds_in
 from swingbid.agents.clearing import share
+from swingbid.agents.plants import Plants
+from swingbid.conditions.bounds import Bounds
 from swingbid.conditions.state import Conditions
 from swingbid.config.links import LinkPlan
 from swingbid.config.resolve import rebuild
@@ -17,11 +20,13 @@ from swingbid.economics.optimum import NoOptimum, efficient_bids, optimum_under
 from swingbid.errors import InputError
 from swingbid.kinds import MEASUREMENT
 from swingbid.kinds.message import Route
-from swingbid.physics import Flags, PowerFlowError
+from swingbid.physics import Flags, PowerFlowError, Vector
 from swingbid.schema.events import Event, GeneratorTrip, LoadNoise, MeterError, Tamper
 from swingbid.schema.keys import format_key
 from swingbid.schema.layers import overrides_layer
 from swingbid.schema.links import Constant
+
+_ENDLESS_MWH = 1e12
 
 
 class NotLinear(Exception):
@@ -51,8 +56,12 @@ class Point:
     @property
     def free(self) -> Flags:
         """Which units are off their limits at the start."""
-        market, mw = self.scenario.market, self.scenario.start.outputs_mw
-        room: Flags = np.minimum(mw - market.min_mw, market.max_mw - mw) > 1e-6 * market.rating_mva
+        return self.inside(self.scenario.market.min_mw, self.scenario.market.max_mw)
+
+    def inside(self, low: Vector, high: Vector) -> Flags:
+        """Return which units are off these limits at the start."""
+        mw, rating_mva = self.scenario.start.outputs_mw, self.scenario.market.rating_mva
+        room: Flags = np.minimum(mw - low, high - mw) > 1e-6 * rating_mva
         return room
 
     @property
@@ -78,6 +87,7 @@ def freeze(scenario: Scenario, link: str, at_ns: int) -> Point:
     past = [event for event, _ in stage.timeline.events if event.at <= at_ns]
     notes: list[str] = []
     links, chosen = _links(_with_link(stage, link), now, link, notes)
+    stage = _with_still_bounds(stage, now, at_ns, notes)
     market = stage.market
     network = market.network.with_lines(now.lines_in_service)
     grid = replace(stage.grid, network=network)
@@ -111,9 +121,37 @@ def freeze(scenario: Scenario, link: str, at_ns: int) -> Point:
     return Point(frozen, now.running, chosen, notes)
 
 
+def _with_still_bounds(
+    scenario: Scenario, now: Conditions, at_ns: int, notes: list[str]
+) -> Scenario:
+    """Return the scenario with endless stores, and with the power available then as a limit.
+
+    The costs in ``now`` get those limits too.
+    """
+    if not (bounds := scenario.system.bounds):
+        return scenario
+    now.costs = replace(bounds, stores={}).costs(now.costs, at_ns)
+    plants = []
+    for plant, cost in zip(scenario.grid.plants, now.costs, strict=True):
+        if store := plant.storage:
+            store = replace(store, capacity_mwh=2 * _ENDLESS_MWH, initial_mwh=_ENDLESS_MWH)
+        limits: dict[str, Any] = {"min_mw": cost.min_mw, "max_mw": cost.max_mw}
+        plants.append(replace(plant, storage=store, intermittent=False, **limits))
+    if bounds.stores:
+        notes.append("Each store is taken to be half full, and to stay so.")
+    if bounds.available:
+        notes.append("The available power is held at its value at the operating point.")
+    grid = replace(scenario.grid, plants=tuple(plants))
+    low, high = np.array([(plant.min_mw, plant.max_mw) for plant in plants]).T.copy()
+    market = replace(scenario.market, min_mw=low, max_mw=high, plants=Plants(grid))
+    traders = (u for u in bounds.stores if issubclass(scenario.strategies[u].cls, Arbitrage))
+    idle = Bounds(len(plants), {}, dict.fromkeys(traders, 0.0))
+    return replace(scenario, grid=grid, market=market, system=replace(scenario.system, bounds=idle))
+
+
 def _optimal(scenario: Scenario, now: Conditions) -> Start:
     uses_lines = scenario.mechanism.cls.uses_lines
-    best = optimum_under(now, now.loads_mw, uses_lines)
+    best = optimum_under(scenario.bounded(now, 0), now.loads_mw, uses_lines)
     bids = efficient_bids(now.costs, best.bus_prices[scenario.market.buses])
     return Start(now.loads_mw, best.mw, bids, best.price, best.bus_prices if uses_lines else None)
 

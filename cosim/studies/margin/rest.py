@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from swingbid.agents import Cost, Gradient, LocalAgent, Piecewise, Quadratic, Setpoint
+from swingbid.agents import Cost, Gradient, LocalAgent, Offer, Piecewise, Quadratic, Setpoint
 from swingbid.agents.learners import Bandit, ExtremumSeeker
 from swingbid.agents.strategies import Scripted
 from swingbid.config.scenario import Scenario
@@ -39,6 +39,8 @@ class StrategyCopy:
         setpoint = Setpoint(self._round, mw, price, now_s, now_s, self._as_bid)
         if self._host.answer(setpoint) != mw:
             raise NotLinear(f"{self.who} does not produce what it is asked for")
+        if isinstance(self._host.said, Offer):
+            raise NotLinear(f"{self.who} bids an offer")
         self._round += 1
         return self._host.bid
 

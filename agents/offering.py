@@ -1,0 +1,120 @@
+"""The built-in strategies that bid offers."""
+
+import math
+from itertools import accumulate, pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat
+
+from swingbid.agents.costs import Cost, Segment, within
+from swingbid.agents.generator import GeneratorAgent
+from swingbid.agents.local import LocalAgent
+from swingbid.agents.messages import Setpoint
+from swingbid.agents.offers import Offer
+from swingbid.agents.parameters import Seconds
+
+_FARTHEST_MW = 1e6
+"""Where the offer of a unit with no limit ends, if its price does not reach the cap before."""
+
+
+def supply_function(
+    cost: Cost, price_range: tuple[float, float], slope_factor: float = 1.0
+) -> Offer:
+    """Return the marginal cost curve, with its rise from 0 MW multiplied by ``slope_factor``.
+
+    Where the unit has no limit, it ends at the floor or the cap of prices.
+    """
+    (floor, cap), pivot, points = price_range, (1 - slope_factor) * cost.marginal(0.0), []
+    for start, end, intercept, slope in cost.segments():
+        piece = Segment(start, end, pivot + slope_factor * intercept, slope_factor * slope)
+        if start == -math.inf:
+            start = min(max(_reaches(piece, floor), -_FARTHEST_MW), end)
+        if end == math.inf:
+            end = max(min(_reaches(piece, cap), _FARTHEST_MW), start)
+        for mw, limit in (start, piece.from_mw), (end, piece.to_mw):
+            price = piece.intercept + piece.slope * mw
+            points.append((mw, price if mw == limit else min(max(price, floor), cap)))
+    return rising(points)
+
+
+def rising(points: list[tuple[float, float]]) -> Offer:
+    """Return the offer through these points, each raised to the one before where it is lower."""
+    return Offer(accumulate(points, lambda a, b: (max(a[0], b[0]), max(a[1], b[1]))))
+
+
+def _reaches(piece: Segment, price: float) -> float:
+    gap = price - piece.intercept
+    return gap / piece.slope if piece.slope else math.copysign(math.inf, gap or price)
+
+
+class SupplyFunction(GeneratorAgent):
+    """Offer the marginal cost curve, with its slope multiplied by ``slope_factor``.
+
+    With ``blocks``, the range is cut into so many equal blocks, each at the curve's mean over it.
+    """
+
+    slope_factor: NonNegativeFloat = 1.0
+    blocks: Annotated[int, Field(ge=1, le=500)] | None = None
+    __made_from: object = None
+
+    def bid(self, setpoint: Setpoint) -> Offer:
+        if self.__made_from != (inputs := (self.cost, self.slope_factor, self.blocks)):
+            offer = supply_function(self.cost, setpoint.price_range, self.slope_factor)
+            self.__made_from = inputs
+            self.__offer = _in_blocks(offer, self.blocks) if self.blocks else offer
+        return self.__offer
+
+
+def _in_blocks(offer: Offer, count: int) -> Offer:
+    edges = np.linspace(offer.min_mw, offer.max_mw, count + 1).tolist()
+    points: list[tuple[float, float]] = []
+    for a, b in pairwise(edges if offer.min_mw < offer.max_mw else ()):
+        mean = (offer.total(b) - offer.total(a)) / (b - a)
+        # Within the curve's own prices, so that rounding cannot break a tie between flat blocks.
+        price = min(max(mean, offer.price(a, math.inf)), offer.price(b, -math.inf))
+        points += (a, price), (b, price)
+    return rising(points) if points else offer
+
+
+class Arbitrage(LocalAgent):
+    """For a store: charge below the value of its energy, and discharge above it.
+
+    The value is the mean price over the last ``memory``. It is higher when the store is empty,
+    and lower when it is full, by ``tilt`` times the price's mean deviation. A gap around the value
+    pays for the losses, and the unit's own marginal cost comes on top. Within the share ``taper``
+    of empty or of full, it offers less and less, so that its power ramps down and does not drop.
+    """
+
+    memory: Seconds = 86_400.0
+    tilt: NonNegativeFloat = 0.5
+    taper: Annotated[float, Field(gt=0, le=1)] = 0.05
+
+    def __init__(self) -> None:
+        self.mean_price = self.value = self.setpoint.price
+        self.deviation = self.seen_s = 0.0
+        self.heard_s = self.plant.time_s - self.period_s
+
+    def bid(self, setpoint: Setpoint) -> Offer:
+        self._learn(setpoint)
+        plant = self.plant
+        share = (plant.energy_mwh or 0.0) / (plant.capacity_mwh or 1.0)
+        spread = max(self.deviation, 0.04 * abs(self.mean_price))
+        self.value = value = self.mean_price + self.tilt * spread * (1 - 2 * share)
+        way = math.sqrt(plant.efficiency or 1.0)
+        buy, sell = sorted([value * way, value / way])
+        points = []
+        room, left = (math.sqrt(min(max(own / self.taper, 0.0), 1.0)) for own in (1 - share, share))
+        for low, high, price in (room * plant.min_mw, 0.0, buy), (0.0, left * plant.max_mw, sell):
+            for piece in within(self.cost, low, high).segments() if low < high else ():
+                points += [(mw, price + piece.intercept + piece.slope * mw) for mw in piece[:2]]
+        return rising(points or [(0.0, value)])
+
+    def _learn(self, setpoint: Setpoint) -> None:
+        """A spike counts for at most $500/MWh, or seconds of scarcity would spoil a day's mean."""
+        elapsed_s, self.heard_s = setpoint.received_s - self.heard_s, setpoint.received_s
+        self.seen_s += elapsed_s
+        weight = elapsed_s / max(min(self.seen_s, self.memory), elapsed_s, 1e-9)
+        error = min(max(setpoint.price - self.mean_price, -500.0), 500.0)
+        self.mean_price += weight * error
+        self.deviation += weight * (abs(error) * (1 - weight) - self.deviation)
