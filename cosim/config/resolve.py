@@ -150,6 +150,7 @@ def _build(recipe: Recipe, classes: Classes, problems: Problems, to_run: bool) -
     document = problems.validate(tree)
     step_ns, every_ns, tick_ns = fill_times(tree, document, problems)
     system = build_system(document, recipe.attachments, problems)
+    tree["grid"].setdefault("nominal_hz", system.table.nominal_hz)  # a raw file gives its own
     params = Params(tree, recipe.tree, classes, problems)
     iso = params.draft(document.iso, system)
     peers = neighbours(document.peers, system, params.strategy_classes, problems)

@@ -80,11 +80,11 @@ def _shape_of(run: Salvaged) -> dict[str, Any] | None:
     if run.log:
         keys = ("buses", "lines", "generators", "generator_buses")
         return {key: value for key, value in run.log.header.items() if key in keys}
-    attached, case = Attachments(), run.settings["grid"].get("case")
-    if case is not None:
+    attached = Attachments()
+    for file in filter(None, map(run.settings["grid"].get, ("case", "dynamics"))):
         if run.folder is None:
             return None
-        attached.files[case] = read_bytes(run.folder / FOLDER / PurePosixPath(case).name)
+        attached.files[file] = read_bytes(run.folder / FOLDER / PurePosixPath(file).name)
     problems = Problems([Layer(run.name, {(): run.settings}, None)])
     system = build_system(problems.validate(run.settings), attached, problems)
     problems.check()
