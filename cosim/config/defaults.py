@@ -4,7 +4,7 @@ import math
 
 from swingbid import limits
 from swingbid.durations import SECOND, format_duration
-from swingbid.schema.document import FORMAT, Document
+from swingbid.schema.document import FORMAT, Document, is_raw
 from swingbid.schema.generators import GOVERNOR, MACHINE
 from swingbid.schema.keys import MISSING, Key, Tree, find, format_key
 from swingbid.schema.problems import Problems
@@ -16,6 +16,7 @@ _LONGEST_TICK_NS = SECOND // 10
 def fill_basics(tree: Tree, notes: list[str]) -> None:
     """Write the defaults that depend only on whether the grid comes from a case into ``tree``."""
     case = find(tree, ("grid", "case")) is not MISSING
+    dynamics = find(tree, ("grid", "dynamics")) is not MISSING
     told: dict[Key, object] = {
         ("duration",): "60 s",
         ("grid", "nominal_hz"): 60.0,
@@ -24,21 +25,38 @@ def fill_basics(tree: Tree, notes: list[str]) -> None:
     }
     if case:
         told["grid", "load_damping_pu"] = 1.0
+    if dynamics:
+        told["grid", "swing_damping_per_s"] = 0.6
+    if is_raw(find(tree, ("grid", "case"))):
+        del told["grid", "nominal_hz"]
     if taken := _fill(tree, told):
         settings = (f"{format_key(key)} = {value}" for key, value in taken.items())
         notes.append(f"Defaults: {', '.join(settings)}.")
-    for part, values in (("machine", MACHINE), ("governor", GOVERNOR)) if case else ():
-        if taken := _fill(tree, {("generators", "default", part, k): v for k, v in values.items()}):
-            settings = (f"{key[-1]} = {value}" for key, value in taken.items())
-            notes.append(f"A case has no {part} data, so each unit has {', '.join(settings)}.")
-    if case and find(tree, ("generators", "default", "machine", "rating_mva")) is MISSING:
-        notes.append("Each machine is rated at 1.1 times its unit's largest limit, at least 1 MVA.")
+    if case and not dynamics:
+        _invent_plants(tree, notes)
     quiet: dict[Key, object] = {("format",): FORMAT, ("seed",): 0, ("record", "log"): True}
     quiet |= {
         ("generators", "default", "strategy"): "gradient",
         ("iso", "settlement"): "pay-as-bid",
     }
     _fill(tree, quiet)
+
+
+def _invent_plants(tree: Tree, notes: list[str]) -> None:
+    """Give a case's units typical machines and governors, and say what that is worth."""
+    invented = False
+    for part, values in (("machine", MACHINE), ("governor", GOVERNOR)):
+        if taken := _fill(tree, {("generators", "default", part, k): v for k, v in values.items()}):
+            settings = (f"{key[-1]} = {value}" for key, value in taken.items())
+            notes.append(f"A case has no {part} data, so each unit has {', '.join(settings)}.")
+        invented |= find(tree, ("generators", "default", part)) == values
+    if find(tree, ("generators", "default", "machine", "rating_mva")) is MISSING:
+        notes.append("Each machine is rated at 1.1 times its unit's largest limit, at least 1 MVA.")
+    if invented:
+        notes.append(
+            "On five public grids, invented machines and governors put the frequency's nadir from "
+            "72% too shallow to 49% too deep. grid.dynamics takes real ones from a dyr file."
+        )
 
 
 def fill_times(tree: Tree, document: Document, problems: Problems) -> tuple[int, int, int]:

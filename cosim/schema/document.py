@@ -1,9 +1,9 @@
 """The keys of a scenario. A default of None is one that depends on the rest of the scenario."""
 
 import math
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from swingbid.durations import SECOND, Duration, Interval
 from swingbid.schema.events import AnyEvent
@@ -43,6 +43,17 @@ class GridTable(Table):
     load_damping_pu: NonNegative | None = None
     swing_damping_per_s: NonNegative | None = None
     step: Interval | None = None
+
+    @model_validator(mode="after")
+    def _dynamics_have_a_case(self) -> Self:
+        if self.dynamics is not None and self.case is None:
+            raise ValueError('dynamics needs the case that it belongs to, as in case = "grid.raw"')
+        return self
+
+
+def is_raw(case: object) -> bool:
+    """Say whether ``grid.case`` names a PSS/E raw file."""
+    return str(case).lower().endswith(".raw")
 
 
 class AreaTable(Table):

@@ -12,6 +12,7 @@ from swingbid.errors import InputError, choices
 from swingbid.limits import MAX_EXTENDS, MAX_SCENARIO_BYTES
 from swingbid.readers.text import decode, read_bytes
 from swingbid.schema.document import FORMAT
+from swingbid.schema.generators import GOVERNOR, MACHINE
 from swingbid.schema.keys import MISSING, Key, Tree, find, format_key, parse_key, plain
 
 _SLIPS = {
@@ -76,8 +77,12 @@ def read_layers(source: str | Tree, folder: Path, seen: tuple[Path, ...] = ()) -
     notes: list[str] = []
     if isinstance(source, dict):
         name, tree = "scenario", source
-    elif source.startswith("pglib:") or source.lower().endswith((".m", ".mat")):
+    elif source.startswith("pglib:") or source.lower().endswith((".m", ".mat", ".raw")):
         name, tree = source, {"grid": {"case": source}}
+    elif source.lower().endswith(".dyr") and not (folder / source).is_dir():
+        raise InputError(
+            f"{source}: a dyr file has no grid; give a case, and this as grid.dynamics"
+        )
     else:
         name, path = _locate(source, folder, seen, notes)
         if path.resolve() in seen:
@@ -199,13 +204,17 @@ def _drop_superseded(old: Tree, new: Tree, key: Key) -> None:
         _drop(old["grid"], "areas")
     if not key and find(new, ("grid", "areas")) == "case":
         _drop(old, "areas")
+    if not key and isinstance(find(new, ("grid", "dynamics")), str | Path):
+        for part, invented in (("machine", MACHINE), ("governor", GOVERNOR)):
+            if find(old, ("generators", "default", part)) == invented:  # as a run stores them
+                del old["generators"]["default"][part]
     is_filter = key[:1] == ("links",) and key[-1] == "filter"
     if is_filter and new.get("model", old.get("model")) != old.get("model"):
         _drop(old, "params")
     if key == ("grid",) and "case" in new:
         _drop(old, "buses", "lines", "base_mva")
     if key == ("grid",) and "buses" in new:
-        _drop(old, "case", "ignore")
+        _drop(old, "case", "ignore", "dynamics")
     if key == ("iso",) and "mechanism" in new and new["mechanism"] != old.get("mechanism", MISSING):
         _drop(old, "params", "derived")
     if key == ("iso",) and isinstance(derived := old.get("derived"), list):
