@@ -7,12 +7,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from swingbid.limits import MAX_MAGNITUDE
 from swingbid.readers.matpower.columns import CONSTANTS
 from swingbid.readers.matpower.costs import read_costs
 from swingbid.readers.matpower.extras import check_extras
 from swingbid.readers.matpower.fields import Field, read_fields
 
 _UNLIMITED_MW = 1e10  # From here on MATPOWER does not enforce a rating.
+_PLACEHOLDER_MW = 100.0
 
 _Mask = NDArray[np.bool_]
 
@@ -135,6 +137,12 @@ def _lines(branch: Field, bus: Field, notes: list[str]) -> list[dict[str, Any]]:
     _count(notes, "Branches whose reactance was multiplied by a tap", live & ~np.isin(tap, (0, 1)))
     _count(notes, "Branches of zero reactance taken as very short lines", live & (x == 0))
     _count(notes, "Branches with no rating taken as unlimited", live & ~limited)
+    if live.any() and (rating[live] == _PLACEHOLDER_MW).all():
+        notes.append(
+            f"Every branch is rated {_PLACEHOLDER_MW:g} MW, the placeholder that pandapower "
+            "exports for a network without costs. If these are not the real limits, correct "
+            "RATE_A, or set it to 0 for no limit."
+        )
     if branch.table.shape[1] >= CONSTANTS["ANGMAX"]:
         angles = np.abs([branch["ANGMIN"], branch["ANGMAX"]])
         bounded = ((angles > 0) & (angles < 360)).any(axis=0)
@@ -158,6 +166,8 @@ def _generators(
     gen.refuse(live & ~(high > -np.inf), "PMAX", "it must be a number, or Inf")
     gen.refuse(live & ~(low < np.inf), "PMIN", "it must be a number, or -Inf")
     gen.refuse(live & (low > high), "PMIN", "it must not be above PMAX")
+    low = np.where(low < -MAX_MAGNITUDE, -np.inf, low)  # Some tools write 1e20 for no limit.
+    high = np.where(high > MAX_MAGNITUDE, np.inf, high)
     rows = {f"G{row + 1}": row for row in np.flatnonzero(live).tolist()}
     return rows, {
         unit: {"bus": int(at[row]), "min_mw": float(low[row]), "max_mw": float(high[row])}

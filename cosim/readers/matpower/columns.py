@@ -20,3 +20,6 @@ INDEX_FUNCTIONS = {
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
 }
 CONSTANTS = {name: value for names in INDEX_FUNCTIONS.values() for name, value in names.items()}
+
+REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
+MAIN_FIELDS = (*REQUIRED_FIELDS, "gencost", "version")

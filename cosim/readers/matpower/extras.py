@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swingbid.errors import InputError, choices
-from swingbid.readers.matpower.fields import MAIN_FIELDS, Field
+from swingbid.readers.matpower.columns import MAIN_FIELDS
+from swingbid.readers.matpower.fields import Field
 
 
 class Extra(NamedTuple):

@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingbid.errors import InputError
-from swingbid.readers.matpower.columns import CONSTANTS
+from swingbid.readers.matpower.columns import CONSTANTS, REQUIRED_FIELDS
 from swingbid.readers.matpower.matlab.matfile import is_mat, read_mat
 from swingbid.readers.matpower.matlab.statements import run_matlab
 from swingbid.readers.matpower.matlab.values import Matrix, Variable
 from swingbid.readers.text import decode
 
-REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
-MAIN_FIELDS = (*REQUIRED_FIELDS, "gencost", "version")
 _VERSION_1_OUTPUTS = (*REQUIRED_FIELDS, "areas", "gencost")
 
 

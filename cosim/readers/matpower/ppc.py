@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from swingbid.errors import InputError
+from swingbid.readers.matpower.columns import MAIN_FIELDS, REQUIRED_FIELDS
 from swingbid.readers.matpower.extras import EXTRAS
-from swingbid.readers.matpower.fields import MAIN_FIELDS, REQUIRED_FIELDS
 
 
 def case_text(ppc: Mapping[str, Any]) -> bytes:

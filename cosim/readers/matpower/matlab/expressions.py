@@ -35,6 +35,7 @@ class Evaluator(Scanner):
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self.variables: dict[str, Variable] = {}
+        self.constants = dict(_BUILT_IN)
         self.calculator = Calculator()
         self.row_lines: list[int] = []
         self._depth = 0
@@ -121,8 +122,8 @@ class Evaluator(Scanner):
                 arguments.append(numeric(self.expression()))
             self.expect(")")
             return self.calculator.call(name, arguments)
-        if not called and name in _BUILT_IN:
-            return np.array([[_BUILT_IN[name]]])
+        if not called and name in self.constants:
+            return np.array([[self.constants[name]]])
         if name == "end" and self._ends:
             return scalar(self._ends[-1])
         raise Unreadable(f"{name[:40]} is neither a variable nor a supported function", line)

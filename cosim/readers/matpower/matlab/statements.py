@@ -3,8 +3,9 @@
 import numpy as np
 
 from swingbid.errors import InputError
-from swingbid.readers.matpower.columns import CONSTANTS, INDEX_FUNCTIONS
+from swingbid.readers.matpower.columns import CONSTANTS, INDEX_FUNCTIONS, MAIN_FIELDS
 from swingbid.readers.matpower.matlab.expressions import Evaluator
+from swingbid.readers.matpower.matlab.tokens import Token
 from swingbid.readers.matpower.matlab.values import Unreadable, Variable, numeric, scalar
 
 MAX_VARIABLES = 1000
@@ -19,7 +20,8 @@ _SEPARATORS = (";", ",", "\n")
 def run_matlab(text: str, name: str) -> tuple[dict[str, Variable], list[str]]:
     """Return the variables that a file sets, by dotted name, and its function's outputs.
 
-    Anything outside the supported subset of MATLAB raises `InputError`; nothing is passed over.
+    Anything outside the supported subset of MATLAB raises `InputError`, unless it only sets a
+    field that is not in `MAIN_FIELDS`. Such a field then holds None.
     """
     try:
         program = _Program(text)
@@ -41,6 +43,7 @@ class _Program(Evaluator):
     def run(self) -> list[str]:
         self._skip_separators()
         outputs = self._signature() if self.accept("function") else []
+        self.constants |= {"nargin": 0.0, "nargout": float(len(outputs))}
         self._block()
         if not self._returned:
             if outputs and self.accept("end", "endfunction"):
@@ -109,6 +112,21 @@ class _Program(Evaluator):
 
     def _assignment(self, line: int) -> None:
         target = self.take()
+        fields = target.text.split(".")[1:]
+        spare = target.kind == "name" and fields and not {*fields} & {*MAIN_FIELDS}
+        place = self.token, self.line, self._depth
+        try:
+            self._assign(target, line)
+        except Unreadable:
+            if not spare:
+                raise
+            (self.token, self.line, self._depth), self._ends = place, []
+            if self.skip_to("=", *_SEPARATORS) != "=":
+                raise
+            self.skip_to(*_SEPARATORS)
+            self._bind(target.text, Variable(None, line))
+
+    def _assign(self, target: Token, line: int) -> None:
         if self.token.text == "(" and target.text in self.variables:
             self._assign_cells(target.text)
             return

@@ -68,10 +68,12 @@ class Scanner:
 
     def skip_to(self, *texts: str) -> str:
         """Move up to the first of ``texts`` outside brackets, and return it, or "" at the end."""
-        depth = 0
+        depth, line = 0, self.line
         while (text := self.token.text) and (depth or text not in texts):
             depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
             self.take()
+        if depth:
+            raise Unreadable("a bracket is never closed; is the file cut short?", line)
         return text
 
     def at_signed_cell(self) -> bool:
