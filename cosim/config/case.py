@@ -1,10 +1,11 @@
 """Fills a scenario's grid and generators in from its case file, and from any dyr file."""
 
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from swingbid.errors import some
 from swingbid.plugins.attachments import Attachments
-from swingbid.schema.document import Document, GridTable, is_raw
+from swingbid.schema.document import NOT_CASES, Document, GridTable, is_raw
 from swingbid.schema.keys import Tree
 from swingbid.schema.layers import Layer
 from swingbid.schema.problems import Problems
@@ -23,6 +24,8 @@ def from_case(
     table = document.grid
     if table.buses or table.lines:
         problems.reject(("grid", "case"), "give either a case, or buses and lines")
+    if cause := NOT_CASES.get(PurePath(table.case or "").suffix.lower()):
+        problems.reject(("grid", "case"), cause)
     if problems.rejected(("grid", "case")) or problems.rejected(("grid", "dynamics")):
         problems.check()
     data, name = attached.read(table.case or "")

@@ -13,6 +13,13 @@ from swingbid.schema.table import Limit, NonNegative, Number, Positive, Table
 
 FORMAT = 1
 
+NOT_CASES = {
+    ".dyr": "a dyr file has no grid; give its raw or MATPOWER case, and this as grid.dynamics",
+    ".sav": "PSS/E's saved cases are not read; save the case as a raw file, of version 32 to 35",
+    ".rawx": "the rawx format is not read; save the case as a raw file, of version 32 to 35",
+}
+"""Files that may be taken for a case, by their ending, with the way out."""
+
 
 class Bus(Table):
     id: Annotated[int, Field(ge=0, lt=2**53)]

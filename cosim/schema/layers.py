@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.resources import files
+from os.path import isdir
 from pathlib import Path
 from typing import Any
 
 from swingbid.errors import InputError, choices
 from swingbid.limits import MAX_EXTENDS, MAX_SCENARIO_BYTES
 from swingbid.readers.text import decode, read_bytes
-from swingbid.schema.document import FORMAT
+from swingbid.schema.document import FORMAT, NOT_CASES
 from swingbid.schema.generators import GOVERNOR, MACHINE
 from swingbid.schema.keys import MISSING, Key, Tree, find, format_key, parse_key, plain
 
@@ -24,6 +25,7 @@ _FIRST_BUNDLED = (
     *("congested", "generator-trip", "learning", "lfc", "outage", "wide-area"),
     *("paper", "paper-delayed", "paper-no-feedback"),
 )
+_CASE_FILES = (".m", ".mat", ".raw", *NOT_CASES)
 _CLASS_KEYS = (("strategy",), ("mechanism",))
 _REPLACED_WHOLE = ("latency", "loss", "cost")
 _RESOLVED = b"# The resolved scenario of a swingbid run."
@@ -77,12 +79,10 @@ def read_layers(source: str | Tree, folder: Path, seen: tuple[Path, ...] = ()) -
     notes: list[str] = []
     if isinstance(source, dict):
         name, tree = "scenario", source
-    elif source.startswith("pglib:") or source.lower().endswith((".m", ".mat", ".raw")):
+    elif source.startswith("pglib:") or (
+        source.lower().endswith(_CASE_FILES) and not isdir(folder / source)
+    ):
         name, tree = source, {"grid": {"case": source}}
-    elif source.lower().endswith(".dyr") and not (folder / source).is_dir():
-        raise InputError(
-            f"{source}: a dyr file has no grid; give a case, and this as grid.dynamics"
-        )
     else:
         name, path = _locate(source, folder, seen, notes)
         if path.resolve() in seen:

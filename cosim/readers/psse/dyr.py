@@ -147,8 +147,8 @@ def _plant(
         x_pu = _MOST_STRAIN * unit.base_mva / peak_mw
         findings.append(("capped", ""))
     machine["reactance_pu"] = x_pu
+    findings += [] if governors else [("no governor", "")]
     if not governors or not (governor := _governor(unit, governors[-1], findings)):
-        findings.append(("no governor", ""))
         return {"machine": machine}
     machine["damping_pu"] += governor.damping
     lags = {key: f"{getattr(governor, key):.9f} s" for key in ("t1", "t2", "t3")}
@@ -160,6 +160,7 @@ def _governor(unit: Unit, record: Record, findings: list[tuple[str, str]]) -> Tg
     names, mapping = GOVERNORS[model := _model(record)]
     values = read_values(record, names)
     if not (governor := mapping(values, unit.output_mw / unit.base_mva, unit.base_mva)):
+        findings.append(("no governor", f"{model} with no gain"))
         return None
     if not governor.droop:
         findings.append(("unknown", f"{model} with no droop"))

@@ -30,10 +30,14 @@ _PASSED_OVER = {
 
 @dataclass(frozen=True)
 class RawCase(Case):
-    """A case with what only a raw file gives. ``units`` includes those out of service."""
+    """A case with what only a raw file gives.
+
+    ``units`` includes those out of service. ``load_mw`` is the total before losses are added.
+    """
 
     nominal_hz: float | None
     units: list[Unit]
+    load_mw: float
 
 
 def read_raw(
@@ -63,6 +67,7 @@ def read_raw(
     dead = {bus for island in islands if used.isdisjoint(island) for bus in island}
     count(notes, "Buses with no path to any load or generator left out", len(dead))
     lines = [line for line in lines if line["from"] not in dead]
+    load_mw = sum(loads.values())
     loads = dispatch.with_losses({b: mw for b, mw in loads.items() if b not in dead}, live, notes)
 
     if unpriced := [unit for unit in live if own_costs != "all" and unit.name not in own_costs]:
@@ -78,7 +83,8 @@ def read_raw(
     for bus in sorted(loads, key=lambda bus: buses[bus].area):
         areas.setdefault(buses[bus].area, []).append(bus)
     listed = [{"id": bus, "load_mw": mw} for bus, mw in loads.items()]
-    return RawCase(raw.base_mva, listed, lines, generators, notes, areas, raw.nominal_hz, units)
+    own = raw.nominal_hz, units, load_mw
+    return RawCase(raw.base_mva, listed, lines, generators, notes, areas, *own)
 
 
 def _loads(raw: Sections, buses: dict[int, Bus]) -> dict[int, float]:
