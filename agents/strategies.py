@@ -10,6 +10,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from swingbid.agents.costs import Piecewise
 from swingbid.agents.generator import GeneratorAgent
 from swingbid.agents.messages import Setpoint
+from swingbid.agents.offering import supply_function
+from swingbid.agents.offers import Offer, clipped
 from swingbid.agents.parameters import LATE, Seconds, late
 
 
@@ -93,20 +95,31 @@ class Withhold(MarginalCost):
 
 
 class Scripted(GeneratorAgent):
-    """Follow a script: from each of ``rounds`` on, use the bid or the markup in ``values``."""
+    """Follow a script: from each of ``rounds`` on, use the entry of ``values``.
+
+    That is a bid, a markup, or the ``scale`` of an offer: a factor on every price of the marginal
+    cost curve, which is then kept within the floor and the cap.
+    """
 
     rounds: Sequence[int] = ()
     values: Sequence[float] = ()
-    action: Literal["bid", "markup"] = "bid"
+    action: Literal["bid", "markup", "scale"] = "bid"
 
     def __init__(self) -> None:
         if len(self.rounds) != len(self.values) or any(a >= b for a, b in pairwise(self.rounds)):
             raise ValueError("rounds must rise, and values must have one entry for each of them")
+        if self.action == "scale" and min(self.values, default=0) < 0:
+            raise ValueError("values must not be negative, or the scaled offer would fall")
 
-    def bid(self, setpoint: Setpoint) -> float:
+    def bid(self, setpoint: Setpoint) -> float | Offer:
         if not (reached := bisect_right(self.rounds, setpoint.round)):
             return self.last_bid
         value = self.values[reached - 1]
+        if self.action == "scale":
+            points = supply_function(self.cost, setpoint.price_range).points
+            return clipped(
+                Offer((mw, value * price) for mw, price in points), *setpoint.price_range
+            )
         return value if self.action == "bid" else marked_up(self.cost.marginal(setpoint.mw), value)
 
 

@@ -69,7 +69,9 @@ def shadow(
     """Feed one generator's logged setpoints to another strategy. Exits 1 if its bids differ."""
     with shell.command(as_json) as emit:
         found = swingbid.shadow(run, generator, strategy, shell.settings(param))
-        columns = {key: value.tolist() for key, value in vars(found).items() if key != "generator"}
+        columns = {key: own.tolist() for key, own in vars(found).items() if hasattr(own, "tolist")}
+        for key in ("logged_offers", "offers") if any(found.logged_offers + found.offers) else ():
+            columns[key] = [own and own.points for own in getattr(found, key)]
         emit({"generator": generator, "first_difference": found.first_difference, **columns})
         if not as_json:
             _print_shadow(found)
@@ -77,15 +79,23 @@ def shadow(
 
 
 def _print_shadow(found: "Shadow") -> None:
+    from swingbid.reports.round_text import curve
+
     if found.first_difference is None:
         return say(f"All {len(found.bids):,} bids of {found.generator} are the same.")
     gaps, differing = found.bids - found.logged_bids, found.differs.nonzero()[0].tolist()
     say(f"{len(differing):,} of {len(gaps):,} bids differ. The first, and the widest gap:\n")
     rows = []
-    for at in sorted({*differing[:10], int(abs(gaps).argmax())}):
+    for at in sorted({*differing[:10], differing[abs(gaps[differing]).argmax()]}):
         row = [fixed(own[at], 4) for own in (found.setpoints_mw, found.logged_bids, found.bids)]
-        rows.append([f"{found.rounds[at]}", fixed(found.times_s[at], 3), *row, f"{gaps[at]:+.3g}"])
+        gap = f"{gaps[at]:+.3g}" if gaps[at] else "elsewhere"  # on the curve
+        rows.append([f"{found.rounds[at]}", fixed(found.times_s[at], 3), *row, gap])
     shell.table(["round", "time s", "setpoint MW", "logged $/MWh", "shadow $/MWh", "gap"], rows, 0)
+    first = differing[0]
+    if any(offers := (found.logged_offers[first], found.offers[first])):
+        say(f"\nAn offer's price is that at the setpoint. In round {found.rounds[first]}, in full:")
+        for label, offer in zip(("logged", "shadow"), offers, strict=True):
+            say(f"  {label}  {curve(offer.points, whole=True) if offer else 'a single price'}")
 
 
 def _print_verified(run: Path, found: "Verification", full: bool) -> None:

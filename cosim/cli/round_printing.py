@@ -13,6 +13,7 @@ from swingbid.reports import round_text as text
 
 _ROWS_PER_HEADING = 50
 _ISO_HEADS = ("price $/MWh", "load MW", "age ms", "setpoints MW", "oldest bid ms", "lost")
+_RARE_GENERATOR_HEADS = ("ordered MW", "told", "available MW", "stored MWh", "offer held")
 
 
 def print_round(record: dict[str, Any], everything: bool) -> None:
@@ -27,6 +28,10 @@ def print_round(record: dict[str, Any], everything: bool) -> None:
     table(["generator", *text.GENERATOR_HEADS], rows)
     if len(names) < len(generators):
         say(f"and {len(generators) - len(names):,} smaller ones: add --all, or --agent NAME")
+    offers = text.offers(record, everything)
+    if rows := [[name, *own] for name in names for own in offers.get(name, ())]:
+        say("\nOffers:")
+        table(["generator", "offer", "pieces"], rows, left=3)
 
     say(f"\nMessages sent: {_tally([own for own in sent if own['kind'] != 'plant'])}")
     places = list(range(len(sent)))
@@ -40,7 +45,7 @@ def print_round(record: dict[str, Any], everything: bool) -> None:
 def print_history(records: Iterator[dict[str, Any]], generator: str | None) -> None:
     """Print a line for each round, of one generator or else of the ISO, as the log is read."""
     usual = _ISO_HEADS if generator is None else (*text.GENERATOR_HEADS, "setpoint", "bids sent")
-    rare = ["skipped", "altered"] if generator is None else ["ordered MW", "told"]
+    rare = ("skipped", "altered") if generator is None else _RARE_GENERATOR_HEADS
     heads = ["round", "time s", *usual, *rare]
     rows = (
         [str(record["round"]), f"{record['time_s']:.3f}"]
@@ -84,12 +89,16 @@ def _generator_cells(record: dict[str, Any], name: str) -> list[str]:
         [own for own in record["messages"] if (own["kind"], own["generator"]) == (kind, name)]
         for kind in ("setpoint", "bid", "plant", "peer")
     )
+    held = record["generators"][name]
     return [
-        *text.generator_cells(record["generators"][name]),
+        *text.generator_cells(held),
         _fate(setpoints[0]),
         ", ".join(f"{fixed(own['value'], 4)} {_fate(own)}" for own in bids) or "-",
         "".join(fixed(own["produced_mw"], 3) for own in plants),
         "".join(f"{text.number(own['value'], '')}: {_tally(told)}" for own in told[:1]),
+        fixed(held["available_mw"], 3) if "available_mw" in held else "",
+        fixed(held["energy_mwh"], 4) if "energy_mwh" in held else "",
+        text.curve(held["offer"]) if "offer" in held else "",
     ]
 
 
@@ -99,6 +108,8 @@ def _fate(message: dict[str, Any]) -> str:
         f"{text.number(own['arrived'], fields[own['field']])} {fields[own['field']]}"
         for own in changes
     ]
+    if changes and "offer" in message:
+        arrived = [text.curve(message["arrived_offer"])]
     return text.fate(message) + f" as {', '.join(arrived)}" * bool(arrived)
 
 

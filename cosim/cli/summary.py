@@ -61,6 +61,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         say(f"export     {name}: final {final} MW, and from {low} to {high} MW on the way")
     if len(areas) > SHOWN:
         say(f"           and {len(areas) - SHOWN:,} more areas, in summary.json")
+    _print_bounds(generators)
     if summary["shortfall_mw"]:
         say(f"shortfall  {fixed(summary['shortfall_mw'])} MW of load cannot be met")
     if at_cap_s := summary["totals"].get("seconds_at_cap"):
@@ -90,11 +91,31 @@ def largest(generators: dict[str, dict[str, Any]]) -> list[str]:
     return [name for name in generators if name in kept]
 
 
+def _print_bounds(generators: dict[str, dict[str, Any]]) -> None:
+    lines = []
+    for name, own in generators.items():
+        if "energy_mwh" in own:
+            lines.append(f"stored     {name}: {fixed(own['energy_mwh'], 3)} MWh at the end")
+        if "available_mw" in own:
+            lost, last = fixed(own["curtailed_mwh"], 3), fixed(own["available_mw"])
+            lines.append(f"curtailed  {name}: {lost} MWh; {last} MW is available at the end")
+    for line in lines[:SHOWN]:
+        say(line)
+    if len(lines) > SHOWN:
+        say(f"           and {len(lines) - SHOWN:,} more, in summary.json")
+
+
 def _print_audit(summary: dict[str, Any]) -> None:
+    from swingbid.economics.audit import TOO_DEAR
+
     audit = summary["audit"]
     if not audit.get("at_rest", summary["status"] == "settled"):
         return say("audit      no verdict, since the market is not at rest")
-    say(f"audit      {_VERDICTS[audit['efficient'], audit['nash']]}")
+    if audit["left_out"] in (None, TOO_DEAR):
+        say(f"audit      {_VERDICTS[audit['efficient'], audit['nash']]}")
+    else:
+        say(f"audit      {'efficient' if audit['efficient'] else 'not efficient'}")
+        say(f"           {audit['left_out']}")
     gains = {name: own["gain_per_h"] for name, own in audit["generators"].items() if own["gains"]}
     if gains:
         name = max(gains, key=gains.__getitem__)

@@ -1,13 +1,13 @@
 """Shadow replay: one generator's logged setpoints, fed to another strategy, with no physics."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from swingbid.agents import LocalAgent
+from swingbid.agents import LocalAgent, Offer
 from swingbid.config.resolve import rebuild, strategy_class
 from swingbid.config.scenario import Recipe, Scenario
 from swingbid.durations import SECOND
@@ -30,7 +30,11 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Shadow:
-    """A row for each setpoint that the generator answered: the logged bid, and the other's."""
+    """A row for each setpoint that the generator answered: the logged bid, and the other's.
+
+    The bid of an offer is its price at the setpoint. ``logged_offers`` and ``offers`` have the
+    curves, with None for a single price, and ``differs`` compares those whole.
+    """
 
     generator: str
     rounds: Indices
@@ -39,6 +43,8 @@ class Shadow:
     logged_bids: Vector
     bids: Vector
     differs: Flags
+    logged_offers: tuple[Offer | None, ...] = field(default=(), repr=False)
+    offers: tuple[Offer | None, ...] = field(default=(), repr=False)
 
     @property
     def first_difference(self) -> int | None:
@@ -76,10 +82,12 @@ def shadow(
             "nor its neighbours to show to one; make a what-if instead"
         )
     scenario = started_as_logged(replace(logged, strategies=strategies, changes=stages), log.header)
-    playback, asked_mw, rows = Playback(scenario, log.header, only=unit), dict[int, float](), []
+    playback, asked = Playback(scenario, log.header, only=unit), dict[int, tuple[float, float]]()
+    tolerance = max(tolerance_for(log.header), ROUNDING)
+    rows, logged_offers, offers = [], [], []
 
     def note(setpoint: Message) -> None:
-        asked_mw[setpoint.round] = setpoint.payload[0]
+        asked[setpoint.round] = setpoint.payload
         hand_over(setpoint)
 
     hand_over = playback.intercept(unit, note)
@@ -87,12 +95,33 @@ def shadow(
         was = {own.round: own.payload for own in record.messages[BID] if own.route.unit == unit}
         playback.play(record)
         for bid in playback.comms.take_sent()[BID]:
-            before = bid.round, bid.sent_ns / SECOND, asked_mw.pop(bid.round)
-            rows.append((*before, was.get(bid.round, np.nan), bid.payload))
-    rounds, times_s, setpoints_mw, old, new = np.array(rows).reshape(-1, 5).T
-    tolerance = max(tolerance_for(log.header), ROUNDING)
-    differs = ~(np.abs(new - old) <= tolerance * np.maximum(np.abs(old), 1.0))
-    return Shadow(generator, rounds.astype(np.intp), times_s, setpoints_mw, old, new, differs)
+            order, old, new = asked.pop(bid.round), was.get(bid.round, np.nan), bid.payload
+            prices = (own.price(*order) if isinstance(own, Offer) else own for own in (old, new))
+            same = _same(old, new, tolerance)
+            rows.append((bid.round, bid.sent_ns / SECOND, order[0], *prices, same))
+            logged_offers.append(old if isinstance(old, Offer) else None)
+            offers.append(new if isinstance(new, Offer) else None)
+    rounds, times_s, setpoints_mw, logged_bids, bids, alike = np.array(rows).reshape(-1, 6).T
+    columns = rounds.astype(np.intp), times_s, setpoints_mw, logged_bids, bids, alike == 0
+    return Shadow(generator, *columns, tuple(logged_offers), tuple(offers))
+
+
+def _same(old: float | Offer, new: float | Offer, tolerance: float) -> bool:
+    """Say whether two bids are one price or one curve, through whatever points it is drawn."""
+
+    def slack(value: float) -> float:
+        return tolerance * max(abs(value), 1.0)
+
+    def on(offer: Offer, mw: float, price: float) -> bool:
+        left, right = mw - slack(mw), mw + slack(mw)
+        low, high = offer.price(left), offer.price(right, np.inf)
+        in_range = offer.min_mw <= right and left <= offer.max_mw
+        return in_range and low - slack(price) <= price <= high + slack(price)
+
+    if isinstance(old, Offer) and isinstance(new, Offer):
+        both_ways = (on(a, *point) for a, b in ((old, new), (new, old)) for point in b.points)
+        return old == new or all(both_ways)
+    return not (isinstance(old, Offer) or isinstance(new, Offer)) and abs(new - old) <= slack(old)
 
 
 def _recast(

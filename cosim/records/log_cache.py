@@ -4,7 +4,9 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from functools import cached_property
 
+from swingbid.agents import Offer
 from swingbid.errors import InputError
+from swingbid.kinds import SETPOINT
 from swingbid.kinds.message import Message
 from swingbid.kinds.record import RoundRecord
 from swingbid.records.log_reader import Log
@@ -36,6 +38,7 @@ class RoundCache:
         self._cache: OrderedDict[int, LoggedRound] = OrderedDict()
         self._cursors: dict[int, Iterator[RoundRecord]] = {}  # by the round that each gives next
         self._end = 2**63
+        self._answered: dict[int, tuple[int, tuple[float, float]]] = {}  # the last found, by unit
 
     def get(self, round: int) -> LoggedRound | None:
         """Return a round, or None if the log ends before it."""
@@ -50,6 +53,20 @@ class RoundCache:
         if (found := self.get(round)) is None:
             raise InputError(f"{self._log.path}: the log is damaged: it lacks round {round}")
         return found
+
+    def price(self, bid: Message) -> float:
+        """Return a bid's price, which for an offer is that at the setpoint that it answers."""
+        if not isinstance(bid.payload, Offer):
+            return float(bid.payload)
+        unit = bid.route.unit or 0
+        known, order = self._answered.get(unit, (-1, (0.0, 0.0)))
+        # In place of a setpoint that a trigger skipped, a unit answers the last one to reach it.
+        for round in range(bid.round, known if known <= bid.round else -1, -1):
+            if (setpoint := self[round].record.messages[SETPOINT][unit]).arrival_ns is not None:
+                order = setpoint.as_arrived().payload
+                break
+        self._answered[unit] = bid.round, order
+        return bid.payload.price(*order)
 
     def _read(self, round: int) -> None:
         # A gzipped log cannot be entered in the middle, so any place before the round is better.

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from swingbid.agents import Measurement, Offer
 from swingbid.durations import SECOND
 from swingbid.errors import InputError, choices
 from swingbid.kinds import BID, MEASUREMENT, PEER, SETPOINT
@@ -36,6 +37,7 @@ _COLUMNS = {
     "arrived_value": "float64",
     "altered": "object",
 }
+_OF_OFFERS = ["offer", "arrived_offer"]
 
 
 def rounds(
@@ -54,13 +56,17 @@ def messages(
 ) -> "pandas.DataFrame":
     """Return the messages sent in rounds ``first`` to ``last``, a row each, in the order sent.
 
-    Of several numbers that a peer tells, this has the first, and ``rounds`` has all.
+    Of several numbers that a peer tells, this has the first, and ``rounds`` has all. If some bid
+    is an offer, there are also the columns ``offer`` and ``arrived_offer``.
     """
     import pandas
 
     chosen = rounds(run, first, last, generator=generator)
-    rows = [tuple(message.values()) for record in chosen for message in record["messages"]]
-    table = pandas.DataFrame(rows, columns=list(_COLUMNS))
+    columns = [*_COLUMNS, *_OF_OFFERS]
+    rows = [tuple(map(own.get, columns)) for record in chosen for own in record["messages"]]
+    table = pandas.DataFrame(rows, columns=columns)
+    if table["offer"].isna().all():
+        table = table.drop(columns=_OF_OFFERS)
     for name in ("value", "arrived_value"):
         table[name] = [own[0] if isinstance(own, list) else own for own in table[name]]
     return table.astype(_COLUMNS)
@@ -121,13 +127,14 @@ class Rounds:
         for unit, name in units.items():
             setpoint_mw, price = record.messages[SETPOINT][unit].payload
             generators[name] = {
-                "bid": bids[unit].payload,
+                **self._bid_held(bids[unit].payload, unit, record.round),
                 "bid_round": bids[unit].round,
                 "bid_age_s": (now - bids[unit].sent_ns) / SECOND,
                 **origin(by_unit[unit]),
                 "frequency_hz": common.frequency_hz.item(unit),
                 "output_mw": common.output_mw.item(unit),
                 "in_service": common.in_service.item(unit),
+                **_bounds(common, unit),
                 "setpoint_mw": setpoint_mw,
                 "price": price,
             }
@@ -171,6 +178,13 @@ class Rounds:
             told["flows_mw"] = dict(zip(map(str, lines), common.flow_mw.tolist(), strict=True))
         return told
 
+    def _bid_held(self, bid: float | Offer, unit: int, round: int) -> dict[str, Any]:
+        """An offer's price is the one that the mechanism was given: that at the last setpoint."""
+        if not isinstance(bid, Offer):
+            return {"bid": bid}
+        last = self._cache[max(round - 1, 0)].record.messages[SETPOINT][unit].payload
+        return {"bid": bid.price(*last), "offer": _points(bid)}
+
     def _wanted(self, route: Route) -> bool:
         return route.unit is None or route.unit in self._units or route.to in self._units
 
@@ -212,12 +226,11 @@ class Rounds:
             if there and arrival_ns < there.record.until_ns:
                 fate = "stale" if ("stale", link, round) in there.incidents else "delivered"
                 produced_mw = there.incidents.get(("produced", link, round))
-        sent = route.kind.values(message.payload)
-        arrived = route.kind.values(message.as_arrived().payload) if message.changes else sent
-        return {
+        sent, arrived = route.kind.values(message.payload), message.as_arrived()
+        told = {
             **self._whose(route),
             "round": round,
-            "value": _first(sent),
+            "value": self._value(message),
             "sent_s": sent_ns / SECOND,
             "arrival_s": None if arrival_ns is None else arrival_ns / SECOND,
             "latency_s": None if arrival_ns is None else (arrival_ns - sent_ns) / SECOND,
@@ -227,22 +240,37 @@ class Rounds:
             "asked_bid": logged.incidents.get(("clipped", link, round)),
             "produced_mw": produced_mw,
             "link": link,
-            "arrived_value": None if arrival_ns is None else _first(arrived),
+            "arrived_value": None if arrival_ns is None else self._value(arrived),
             "altered": [self._altered(route, sent, *change) for change in message.changes],
         }
+        if isinstance(message.payload, Offer):
+            told["offer"] = _points(message.payload)
+            told["arrived_offer"] = None if arrival_ns is None else _points(arrived.payload)
+        return told
+
+    def _value(self, message: Message) -> float | list[float]:
+        """Return what stands for a message: its first field, in which a peer may tell several."""
+        if message.route.kind is BID:
+            return self._cache.price(message)
+        first = next(iter(message.route.kind.values(message.payload).values()))
+        return list(first) if isinstance(first, tuple) else float(first)
 
     def _altered(
         self, route: Route, sent: dict[str, Any], field: str, at: int | None, value: float
     ) -> dict[str, Any]:
         entries = self._decoder.roster.entries(route, field)
         about = entries[at or 0] if route.unit is None else entries[0]
-        if route.kind is PEER and at is not None:
-            about = f"entry {at}"
+        if route.kind in (PEER, BID) and at is not None:
+            about = f"entry {at}" if route.kind is PEER else f"point {at + 1}"
         was = float(sent[field] if at is None else sent[field][at])
         return {"field": field, "of": about or None, "sent": was, "arrived": value}
 
 
-def _first(values: dict[str, Any]) -> float | list[float]:
-    """Return what stands for a message: its first field, in which a peer may tell several."""
-    first = next(iter(values.values()))
-    return list(first) if isinstance(first, tuple) else float(first)
+def _points(offer: Offer) -> list[list[float]]:
+    return list(map(list, offer.points))
+
+
+def _bounds(measured: Measurement, unit: int) -> dict[str, float]:
+    """Return a unit's available power and stored energy, where it has them."""
+    arrays = {"available_mw": measured.available_mw, "energy_mwh": measured.energy_mwh}
+    return {k: own.item(unit) for k, own in arrays.items() if len(own) and not np.isnan(own[unit])}

@@ -13,6 +13,7 @@ from swingbid.kinds import BID, MEASUREMENT, SETPOINT
 from swingbid.kinds.readings import merged
 from swingbid.physics import Vector
 from swingbid.records.folder import GZIPPED_LOG, LOG, SCENARIO, SERIES, SUMMARY
+from swingbid.records.log_cache import RoundCache
 from swingbid.records.log_reader import Log
 from swingbid.records.result import Result, Run, open_run
 from swingbid.schema.keys import MISSING, find, parse_key, plain
@@ -96,18 +97,28 @@ class Salvaged:
 
 def _series_of(log: Log) -> dict[str, Vector]:
     """Return the series as at each round. The frequency is the plain mean of the meters in use."""
-    names, bids, values = log.header["generators"], list(log.header["start"]["bids"]), array("d")
+    start: Any = log.header["start"]
+    names, bids, values = log.header["generators"], list(start["bids"]), array("d")
+    cache = RoundCache(log)
+    bounds = [
+        (field, unit)
+        for field in ("energy_mwh", "available_mw")
+        for unit, value in enumerate(start.get(field, []))
+        if value is not None
+    ]
     for record in log.records():
         sent, now, at_once = record.messages, record.time_ns, bids.copy()
         for bid in sent[BID]:
-            bids[unit := bid.route.unit or 0] = bid.payload
-            at_once[unit] = bid.payload if bid.sent_ns == now else at_once[unit]
+            bids[unit := bid.route.unit or 0] = cache.price(bid)
+            at_once[unit] = bids[unit] if bid.sent_ns == now else at_once[unit]
         measured = merged(sent[MEASUREMENT])
         hz = measured.frequency_hz[measured.in_service]
         values.extend([now / SECOND, record.price, hz.mean() if len(hz) else np.nan])
         values.extend([measured.load_mw, *(own.payload[0] for own in sent[SETPOINT])])
         values.extend([*measured.output_mw, *at_once, *measured.export_mw])
+        values.extend(getattr(measured, field)[unit] for field, unit in bounds)
     columns = ["time_s", "price", "frequency_hz", "load_mw"]
     columns += [f"{name}.{end}" for end in ("setpoint_mw", "output_mw", "bid") for name in names]
     columns += [f"{area}.export_mw" for area in log.header.get("areas", [])]
+    columns += [f"{names[unit]}.{field}" for field, unit in bounds]
     return dict(zip(columns, np.array(values).reshape(-1, len(columns)).T, strict=True))

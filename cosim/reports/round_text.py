@@ -1,5 +1,7 @@
 """A round in words and figures. The terminal and the report both show exactly this text."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from swingbid.kinds import KINDS
@@ -54,7 +56,15 @@ def facts(record: dict[str, Any]) -> list[tuple[str, str]]:
         for name, own in record.get("areas", {}).items()
     ]
     flows = record.get("flows_mw", {})
+
+    def each(key: str, unit: str) -> list[str]:
+        return [
+            f"{n} {number(own[key], unit)} {unit}" for n, own in generators.items() if key in own
+        ]
+
     lists = {
+        "available": each("available_mw", "MW"),
+        "stored": each("energy_mwh", "MWh"),
         "exports": exports,
         "flows": [f"line {line} {fixed(mw, 3)} MW" for line, mw in flows.items()],
         "own meters": apart,
@@ -62,7 +72,7 @@ def facts(record: dict[str, Any]) -> list[tuple[str, str]]:
         "came stale": stale,
     }
     lines += [(label, _some(items)) for label, items in lists.items() if items]
-    altered = [_altered(own, change) for own in record["messages"] for change in own["altered"]]
+    altered = [line for own in record["messages"] for line in _altered(own)]
     lines += [("altered", text) for text in altered[:_MOST]]
     lines += [("altered", f"and {len(altered) - _MOST:,} more")] * (len(altered) > _MOST)
     return lines + [("event", describe(event)) for event in record["events"]]
@@ -96,6 +106,27 @@ def generator_cells(own: dict[str, Any]) -> list[str]:
     ]
 
 
+def offers(record: dict[str, Any], whole: bool = False) -> dict[str, list[tuple[str, str]]]:
+    """Return, by generator, the offer that the ISO held and any other that the unit made."""
+    held = {name: own.get("offer") for name, own in record["generators"].items()}
+    found = {name: [("held", curve(own, whole))] for name, own in held.items() if own}
+    for own in record["messages"]:
+        if "offer" in own and own["offer"] != held[own["generator"]]:
+            found.setdefault(own["generator"], []).append(("new", curve(own["offer"], whole)))
+    return found
+
+
+def curve(points: Sequence[Sequence[float]], whole: bool = False) -> str:
+    """Return an offer piece by piece, as in "0..50 MW at 18; 50..80 MW at 22..30 $/MWh"."""
+    lines = [(a, b) for a, b in pairwise(points) if a[0] < b[0]] or [(points[0], points[-1])]
+    if (left_out := 0 if whole else len(lines) - _MOST) > 1:
+        del lines[_MOST - 1 : -1]
+    pieces = [f"{_span(a[0], b[0], 3)} MW at {_span(a[1], b[1], 4)}" for a, b in lines]
+    if left_out > 1:
+        pieces.insert(-1, f"{left_out:,} more")
+    return f"{'; '.join(pieces)} $/MWh"
+
+
 def message_cells(message: dict[str, Any]) -> list[str]:
     """Return what goes under ``MESSAGE_HEADS``."""
     kind, what = message["kind"], fate(message)
@@ -103,7 +134,7 @@ def message_cells(message: dict[str, Any]) -> list[str]:
     values = [message["value"], message["arrived_value"]]
     if message["altered"]:
         what, first = f"{what}, altered", message["altered"][0]
-        if values[0] == values[1]:  # the number that stands for the message is not one of them
+        if values[0] == values[1] and "offer" not in message:  # some other number has changed
             unit, values = KINDS[kind].fields[first["field"]], [first["sent"], first["arrived"]]
     else:
         del values[1]
@@ -118,7 +149,8 @@ def message_cells(message: dict[str, Any]) -> list[str]:
         party(message),
         what,
         str(message["round"]),
-        f"{' → '.join(number(own, unit) for own in values)} {unit}".strip(),
+        "offer at " * ("offer" in message)
+        + f"{' → '.join(number(own, unit) for own in values)} {unit}".strip(),
         f"{message['sent_s']:.4f}",
         fixed(message["latency_s"], 1, 1e3),
     ]
@@ -150,7 +182,20 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:_MOST]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def _altered(message: dict[str, Any], change: dict[str, Any]) -> str:
+def _span(low: float, high: float, digits: int) -> str:
+    ends = (fixed(own, digits).rstrip("0").removesuffix(".") for own in (low, high))
+    return "..".join(dict.fromkeys(ends))
+
+
+def _altered(message: dict[str, Any]) -> list[str]:
+    """Return a line for each number that was changed, or one for a whole offer."""
+    if "offer" not in message or not message["altered"]:
+        return [_change(message, change) for change in message["altered"]]
+    sent, arrived = curve(message["offer"]), curve(message["arrived_offer"])
+    return [f"{message['link']}: the offer was sent as {sent}, and arrives as {arrived}"]
+
+
+def _change(message: dict[str, Any], change: dict[str, Any]) -> str:
     unit = KINDS[message["kind"]].fields[change["field"]]
     sent, arrived = (f"{number(change[own], unit)} {unit}".strip() for own in ("sent", "arrived"))
     of = f" of {change['of']}" if change["of"] not in (None, message["generator"]) else ""

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from os import PathLike
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import gymnasium
 import numpy as np
@@ -16,9 +16,9 @@ from swingbid.config.resolve import Source, load
 from swingbid.errors import InputError, check_known
 from swingbid.physics import Vector
 from swingbid.records.result import Result
-from swingbid.rl.episode import OBSERVATION, Episode, with_players
+from swingbid.rl.episode import OBSERVATION, OF_THE_PLANT, Episode, with_players
 
-Action: TypeAlias = Literal["bid", "markup"]
+Action: TypeAlias = Literal["bid", "markup", "scale"]
 Info: TypeAlias = dict[str, Any]
 Observed: TypeAlias = dict[str, Vector]
 
@@ -32,7 +32,12 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
     render_mode = None
 
     def __init__(
-        self, scenario: Source, generators: Sequence[str] | None, every: object, action: Action
+        self,
+        scenario: Source,
+        generators: Sequence[str] | None,
+        every: object,
+        action: Action,
+        observe: Sequence[str],
     ) -> None:
         self._source = source = load(scenario)
         market = source.market
@@ -43,8 +48,10 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
         check_known(source.name, "generator", players, market.names)
         if not isinstance(every, Integral) or int(every) < 1:
             raise InputError(f"every: this must be a whole number of rounds, from 1, not {every!r}")
-        if action not in ("bid", "markup"):
-            raise InputError(f'action: this must be "bid" or "markup", not {action!r}')
+        if action not in get_args(Action):
+            raise InputError(f'action: this must be "bid", "markup" or "scale", not {action!r}')
+        self._more = [observe] if isinstance(observe, str) else list(observe)
+        check_known("observe", "entry", self._more, OF_THE_PLANT)
         if source.changes:
             raise InputError(f"{source.name}: changes: a what-if cannot be played; use its parent")
         self.possible_agents = players
@@ -53,18 +60,18 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
         self._first_seed: int | None = source.document.seed
         self._draws: np.random.Generator | None = None
         self._episode: Episode | None = None
-        low, high = (market.price_floor, market.price_cap) if action == "bid" else (0.0, 1.0)
+        prices = market.price_floor, market.price_cap
+        low, high = {"bid": prices, "markup": (0.0, 1.0), "scale": (0.0, 3.0)}[action]
         self.action_spaces = {name: Box(low, high, (1,), np.float64) for name in players}
-        self.observation_spaces = {
-            name: Box(-np.inf, np.inf, (len(OBSERVATION),), np.float64) for name in players
-        }
+        shape = (len(OBSERVATION) + len(self._more),)
+        self.observation_spaces = {n: Box(-np.inf, np.inf, shape, np.float64) for n in players}
 
     def action_space(self, agent: str) -> Space[Any]:
-        """Return the range of a bid in $/MWh, or of a markup."""
+        """Return the range of a bid in $/MWh, of a markup, or of an offer's scale."""
         return self.action_spaces[agent]
 
     def observation_space(self, agent: str) -> Space[Any]:
-        """Return the space of the entries in ``OBSERVATION``."""
+        """Return the space of the entries in ``OBSERVATION``, and then those of ``observe``."""
         return self.observation_spaces[agent]
 
     def reset(
@@ -93,7 +100,8 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
         """Apply the actions of the generators that are due, and run until some are due again."""
         if not (self.agents and (episode := self._episode)):
             raise InputError("no episode is under way; call reset() first")
-        episode.act({n: _number(n, actions.get(n)) for n in self.agents if episode.is_due(n)})
+        due = filter(episode.is_due, self.agents)
+        episode.act({name: _number(name, actions.get(name), self._action) for name in due})
         observations, infos = self._observe(episode)
         rewards = {name: episode.reward(name) for name in self.agents}
         out = {name: episode.is_out(name) for name in self.agents}
@@ -111,7 +119,7 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
         return self._episode.result(out, force)
 
     def _observe(self, episode: Episode) -> tuple[Observed, dict[str, Info]]:
-        seen = {name: episode.observe(name) for name in self.agents}
+        seen = {name: episode.observe(name, self._more) for name in self.agents}
         return {n: pair[0] for n, pair in seen.items()}, {n: pair[1] for n, pair in seen.items()}
 
 
@@ -150,20 +158,23 @@ def parallel_env(
     *,
     every: int = 1,
     action: Action = "bid",
+    observe: Sequence[str] = (),
     render_mode: str | None = None,
 ) -> ParallelMarket:
     """Return a PettingZoo environment in which ``generators``, or else all, are played.
 
     A step ends when a setpoint reaches a player that is due, which each is once in ``every``
-    rounds. Its ``action`` is a bid or a markup over marginal cost, and holds until its next. The
-    action of a player that is not due is ignored. The reward is profit, in $.
+    rounds. Its ``action`` is a bid, a markup over marginal cost, or a factor that scales the offer
+    of its marginal cost curve, and holds until its next. The action of a player that is not due is
+    ignored. ``observe`` adds "energy_mwh" or "available_mw" to the entries in ``OBSERVATION``. The
+    reward is profit, in $.
     """
     if render_mode is not None:  # training libraries ask for one unbidden, so it is no error
         warnings.warn(
             f"render_mode: {render_mode!r} is ignored; draw an episode with result().plot()",
             stacklevel=2,
         )
-    return ParallelMarket(scenario, generators, every, action)
+    return ParallelMarket(scenario, generators, every, action, observe)
 
 
 def gym_env(
@@ -172,12 +183,15 @@ def gym_env(
     *,
     every: int = 1,
     action: Action = "bid",
+    observe: Sequence[str] = (),
     render_mode: str | None = None,
 ) -> SingleMarket:
     """Return a Gymnasium environment like ``parallel_env``, for one generator or else the first."""
     scenario = load(scenario)
     name = scenario.market.names[0] if generator is None else generator
-    market = parallel_env(scenario, [name], every=every, action=action, render_mode=render_mode)
+    market = parallel_env(
+        scenario, [name], every=every, action=action, observe=observe, render_mode=render_mode
+    )
     return SingleMarket(market)
 
 
@@ -191,11 +205,13 @@ def _by_id(scenario: Source = "learning", **options: Any) -> SingleMarket:
 gymnasium.register("swingbid/Bidding-v0", f"{__name__}:_by_id")
 
 
-def _number(name: str, action: Any) -> float:
+def _number(name: str, action: Any, kind: Action) -> float:
     try:
         value = float(np.asarray(action, dtype=float).item())
     except (TypeError, ValueError):
         value = math.nan
     if not math.isfinite(value):
         raise InputError(f"{name} is due, and its action must be one finite number, not {action!r}")
+    if kind == "scale" and value < 0:
+        raise InputError(f"{name}: a scale of {value:g} would make its offer fall; give 0 or more")
     return value

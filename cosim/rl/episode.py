@@ -30,6 +30,9 @@ from swingbid.simulation import Simulation
 OBSERVATION = ("mw", "price", "last_bid", "marginal_cost", "round", "sent_s", "received_s", "due")
 """The entries of an observation, in order."""
 
+OF_THE_PLANT = ("energy_mwh", "available_mw")
+"""The entries that may be asked for after those."""
+
 
 def with_players(scenario: Scenario, players: Sequence[str], action: str, seed: int) -> Scenario:
     """Return the scenario with a seed, and with an empty script for each player."""
@@ -104,12 +107,14 @@ class Episode:
                 player.next_round, player.due = (round // self._every + 1) * self._every, False
         self._run_until_due()
 
-    def observe(self, name: str) -> tuple[Vector, dict[str, Any]]:
+    def observe(self, name: str, more: Sequence[str]) -> tuple[Vector, dict[str, Any]]:
         """Return what this player's strategy would know: as numbers, and as objects."""
         player = self._players[name]
         heard, host = player.heard, player.host
         own = heard.mw, heard.price, host.bid, host.cost.marginal(heard.mw)
-        numbers = np.array([*own, heard.round, heard.sent_s, heard.received_s, player.due], float)
+        plant = self._plant(host.unit) if more else {}
+        when = heard.round, heard.sent_s, heard.received_s
+        numbers = np.array([*own, *when, player.due, *(plant[entry] for entry in more)], float)
         return numbers, {"setpoint": replace(heard), "cost": host.cost, "due": player.due}
 
     def reward(self, name: str) -> float:
@@ -134,6 +139,12 @@ class Episode:
         simulation = Simulation(scenario, out, force=force)
         simulation.advance(scenario.rounds + 1 if self.over else self._engine.round)
         return simulation.finish()
+
+    def _plant(self, unit: int) -> dict[str, float]:
+        """Return the entries of ``OF_THE_PLANT``, with 0 where there is no store or no profile."""
+        now = self._engine.state()
+        values = np.nan_to_num([now.stored_mwh[unit], now.available_mw[unit]])
+        return dict(zip(OF_THE_PLANT, values, strict=True))
 
     def _run_until_due(self) -> None:
         engine, players = self._engine, self._players.values()

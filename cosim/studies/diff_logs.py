@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from swingbid.agents import Offer
 from swingbid.durations import SECOND, parse_duration
 from swingbid.kinds import BID, MEASUREMENT, PEER, PLANT
 from swingbid.kinds.message import Message
@@ -27,6 +28,10 @@ _WORDS = {
     "frequency_hz": "measured frequency in Hz",
     "in_service": "state in service",
     "lines_in_service": "state in service",
+    "available_mw": "available power in MW",
+    "energy_mwh": "stored energy in MWh",
+    "min_mw": "least output in MW",
+    "max_mw": "most output in MW",
     "mw": "setpoint in MW",
 }
 _FATES = {
@@ -133,6 +138,11 @@ def _of_message(
         what = f"the {_WORDS.get(field, field)}"
         if kind is PEER:
             return f"{f'entry {at} of {what}' if at else what} on {route.name}"
+        if kind is BID and at is not None:
+            what, at = (
+                f"the {'price' if field == 'bid' else 'MW'} at point {at + 1} of the offer",
+                0,
+            )
         if field == "lines_in_service":
             return f"{what} of line {lines[at or 0]}"
         about = roster.entries(route, field)[at or 0]
@@ -144,6 +154,9 @@ def _of_message(
             + f" on round {message.round}" * (kind is BID)
         )
 
+    if isinstance(offer := message.payload, Offer):
+        count = len(offer.points)
+        yield _Fact(stage, named("bid", None), f"an offer of {count} point{'s' * (count > 1)}")
     for field, values in kind.values(message.payload).items():
         for at, value in enumerate(np.atleast_1d(values).tolist()):
             if value == value:  # NaN stands for what another link carries

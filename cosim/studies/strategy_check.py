@@ -26,7 +26,7 @@ def check_strategy(
     scenario: Source | None = None,
     generator: str | None = None,
 ) -> None:
-    """Check that a strategy bids finite prices, repeats under a seed, survives silence and replays.
+    """Check that a strategy makes valid bids, repeats under a seed, survives silence and replays.
 
     It bids for ``generator``, or the first, of ``scenario``, or of 20 s of ``paper``.
     Raises AssertionError with what went wrong, so that a test needs no more than this call.
@@ -39,7 +39,7 @@ def check_strategy(
     label = calm.strategies[base.market.names.index(name)].cls.__name__
     handed = [strategy] if isinstance(strategy, type) else []
 
-    with _claim(f"{label} does not bid a finite price in every round"):
+    with _claim(f"{label} does not bid a finite price or a valid offer in every round"):
         first = run(calm)
     with _claim(f"{label} does not repeat under one seed"):
         _compare(first, run(calm), name)

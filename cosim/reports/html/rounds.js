@@ -23,8 +23,20 @@ function prepareRounds(data) {
     }));
   }
 
+  // Each offer goes under its generator's row.
+  function showOffers(offers) {
+    [...byId("held").tBodies[0].rows].forEach((row, unit) => {
+      row.after(...(offers.get(names[unit]) ?? []).map(([which, pieces]) => {
+        const cell = element("td", `${which} offer: ${pieces}`);
+        cell.colSpan = row.cells.length;
+        cell.style.cssText = "padding-left: 26px; white-space: normal; color: var(--soft)";
+        return element("tr", cell);
+      }));
+    });
+  }
+
   function showLogged() {
-    const { facts, messages } = frames[frame];
+    const { facts, messages, offers } = frames[frame];
     const held = names.map((name, unit) => [name, ...data.generators[unit][frame].split("|")]);
     byId("facts").replaceChildren(...facts.flatMap(([a, b]) => [element("dt", a), element("dd", b)]));
     fillTable("held", ["generator", ...heads.generators], held, (row, [name]) => {
@@ -35,6 +47,7 @@ function prepareRounds(data) {
         show(frame);
       };
     });
+    showOffers(new Map(offers));
     const sent = messages.map((message) => message.slice(0, heads.messages.length));
     fillTable("sent", heads.messages, sent, (row, cells) => {
       row.cells[2].replaceChildren(swatch(FATES.get(fateOf(cells[2])), cells[2]));

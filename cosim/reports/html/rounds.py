@@ -78,6 +78,8 @@ def frames_of(
         held = [("", used["round"]), *((name, areas[name]["measurement_round"]) for name in areas)]
         measured = {"measured": held, "lines_out": used["lines_out"]}
         frames.append({"facts": text.facts(record), **measured, "messages": sent})
+        if offers := text.offers(record):
+            frames[-1]["offers"] = list(offers.items())
     return data | {"frames": frames, "generators": list(by_generator.values())}
 
 

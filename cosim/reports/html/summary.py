@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from html import escape
 from typing import Any
 
 import tomli_w
 
+from swingbid.economics.audit import TOO_DEAR
 from swingbid.errors import WARNING
 from swingbid.records.folder import SCENARIO, SUMMARY, as_json
 from swingbid.records.salvage import Salvaged
@@ -24,6 +26,11 @@ _GENERATOR_COLUMNS = {
     "bid": "bid $/MWh",
     "price": "price $/MWh",
     "profit_per_h": "profit $/h",
+}
+_BOUND_COLUMNS = {
+    "energy_mwh": "stored MWh",
+    "available_mw": "available MW",
+    "curtailed_mwh": "curtailed MWh",
 }
 _AREA_COLUMNS = {"export_mw": "export MW", "min_export_mw": "least MW", "max_export_mw": "most MW"}
 _LINK_TIMES = {"mean_latency_s": "mean ms", "p99_latency_s": "p99 ms", "max_age_s": "oldest ms"}
@@ -109,12 +116,25 @@ def _figures(summary: dict[str, Any], held: bool) -> str:
         verdict = f"At the optimum: {words[audit['efficient']]}. "
         if not audit.get("at_rest", summary["status"] == "settled"):
             verdict += "The market is not at rest, so the audit gives no verdict."
+        elif audit["left_out"] not in (None, TOO_DEAR):
+            verdict += escape(audit["left_out"])
         else:
             verdict += f"Nash equilibrium: {words[audit['nash']]}."
         generators += f'<p class="key">{verdict}</p>'
     left = f"<section><h3>{which}</h3>{generators}</section>"
     right = f"<section><h3>Messages, their latency, and the oldest in use</h3>{links}</section>"
-    return f'{cards(items)}<div class="pair even">{left}{right}{_areas(summary)}</div>'
+    return (
+        f'{cards(items)}<div class="pair even">{left}{right}{_areas(summary)}{_bounds(units)}</div>'
+    )
+
+
+def _bounds(units: dict[str, dict[str, Any]]) -> str:
+    keys = [key for key in _BOUND_COLUMNS if any(key in own for own in units.values())]
+    having = [(name, own) for name, own in units.items() if own.keys() & keys][:_TABULATED]
+    rows = [[name, *(fixed(own.get(key), 3) for key in keys)] for name, own in having]
+    bounds = table(["generator", *(_BOUND_COLUMNS[key] for key in keys)], rows)
+    title = "Energy and available power at the end, and curtailment over the run"
+    return f"<section><h3>{title}</h3>{bounds}</section>" if rows else ""
 
 
 def _areas(summary: dict[str, Any]) -> str:

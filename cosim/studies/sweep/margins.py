@@ -49,13 +49,19 @@ def store_margins(finished: Sweep, recipe: Recipe, place: int, link: str) -> Non
             found = margin(scenario_at(recipe, point), link=link, method="linear")
             margin_s, cause = found["margin_s"], None
         except InputError as error:
-            margin_s, cause = None, str(error)
+            margin_s, cause = None, _pointing_to_margin(str(error))
         margins_s.append(margin_s)
         causes.append(cause)
     varied = {"key": finished.keys[place], "link": link}
     finished._margins = {"format": FORMAT, **varied, "margin_s": margins_s, "cause": causes}
     assert finished.folder
     write_whole(finished.folder / MARGINS, as_json(finished._margins))
+
+
+def _pointing_to_margin(cause: str) -> str:
+    """Return a cause whose way out names the command that has the option, which sweep has not."""
+    cause = cause.replace("ask for the method simulate", "use swingbid margin --method simulate")
+    return cause.replace("with --at", "with swingbid margin --at")
 
 
 def _points(plan: Plan, place: int) -> list[Tree]:
