@@ -86,6 +86,13 @@ def _plants(document: Document, case: "Case", attached: Attachments, problems: P
     plants, notes = read_dyr(data, name, units, peaks_mw)
     _checked(name, {"generators": plants})
     problems.notes += notes
+    problems.notes += _laid_over(document, case, plants, name)
+    return plants
+
+
+def _laid_over(document: Document, case: "Case", plants: Tree, name: str) -> list[str]:
+    """Return notes on where the scenario changes the machines and governors of a dyr file."""
+    notes, default = [], document.generators.get("default")
     replaced = [
         f"generators.{unit}.{part}"
         for unit, own in document.generators.items()
@@ -93,5 +100,12 @@ def _plants(document: Document, case: "Case", attached: Attachments, problems: P
         if part in own.model_fields_set and (unit == "default" or unit in case.generators)
     ]
     if replaced:
-        problems.notes.append(f"The scenario's {some(replaced)} is laid over the data of {name}.")
-    return plants
+        notes.append(f"The scenario lays {some(replaced)} over the data of {name}.")
+    for part in ("machine", "governor"):
+        lacking = [unit for unit in case.generators if part not in plants.get(unit, {})]
+        if lacking and getattr(default, part, False):
+            notes.append(
+                f"generators.default.{part} also gives one to {some(lacking)}, which {name} does "
+                "not. Whatever it leaves out is invented."
+            )
+    return notes

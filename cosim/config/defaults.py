@@ -55,7 +55,7 @@ def _invent_plants(tree: Tree, notes: list[str]) -> None:
     if invented:
         notes.append(
             "On five public grids, invented machines and governors put the frequency's nadir from "
-            "72% too shallow to 49% too deep. grid.dynamics takes real ones from a dyr file."
+            "68% too shallow to 57% too deep. grid.dynamics takes real ones from a dyr file."
         )
 
 

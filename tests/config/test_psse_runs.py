@@ -64,6 +64,7 @@ def test_the_scenario_is_laid_over_the_files_and_says_so():
     assert (inertias(scenario), scenario.grid.plants[1].rating_mva) == ([6.5, 9, 2.5], 200)
     assert noted(scenario, "replaces the 50 Hz") and noted(scenario, "generators.G2.machine")
     assert noted(scenario, "those of G1, G3 are assumed")
+    assert noted(grid(generators__default__governor={"deadband_hz": 0.01}), "gives one to G3,")
 
 
 def test_invented_machines_are_flagged_and_give_way_to_a_dyr_file():

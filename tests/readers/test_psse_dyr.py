@@ -97,6 +97,7 @@ def test_a_governor_with_no_gain_is_none_and_one_with_no_droop_is_a_warning():
     [
         (("A", "B", "C"), ("'c '", "'A'", "B"), {"G1": 2, "G3": 1}),
         ((None,) * 3, ("X", "Y", "Z"), {"G1": 1, "G3": 3}),
+        ((None,) * 3, ("X", "Z"), {"G1": 1, "G3": 2}),
         ((None,) * 3, ("3",), {"G3": 1}),
     ],
 )
@@ -141,7 +142,7 @@ def test_a_file_gives_the_same_plants_however_it_was_saved(save):
         ("0 4 /", "0 4", "line 2: this runs on into a TGOV1; end it with /"),
         ("1.0 0.2", "0.2 1.0", "line 3: TGOV1's lower limit, 1, is above its upper one, 0.2"),
         ("2.5 0 /", "2.5", "line 7: the file ends within this record"),
-        (DYR, "8 'GENCLS' 1 5 0 /", "no machine or governor record is for a unit in service"),
+        (DYR, "8 'GENCLS' 1 5 0 /", "no unit in service has a machine record"),
     ],
     ids=lambda value: value[:20],
 )

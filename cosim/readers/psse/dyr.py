@@ -34,11 +34,6 @@ def read_dyr(
     """
     lines, notes = read_lines(data, name)
     records = _join(list(_records(name, lines)), units, notes)
-    if not records:
-        raise InputError(
-            f"{name}: no machine or governor record is for a unit in service; check that the file "
-            "belongs to this case, and that each record reads: bus 'MODEL' id values /"
-        )
     tables, found = {}, defaultdict[tuple[str, str], list[Unit]](list)
     for unit in (live := [unit for unit in units if unit.live]):
         findings: list[tuple[str, str]] = []
@@ -48,6 +43,11 @@ def read_dyr(
             tables[unit.name] = table
         for finding in dict.fromkeys(findings):
             found[finding].append(unit)
+    if not tables:
+        raise InputError(
+            f"{name}: no unit in service has a machine record that is read ({', '.join(MACHINES)});"
+            " check that the file belongs to this case, and that records read: bus 'MODEL' id ... /"
+        )
     return tables, notes + _describe(name, found, sum(unit.size_mw for unit in live))
 
 
@@ -109,10 +109,8 @@ def _join(
         rows[unit.bus].append(unit)
     joined, idle = dict[str, list[Record]](), 0
     for bus, own in rows.items():
-        ids, numbers = list(by_bus[bus]), [str(row) for row in range(1, len(own) + 1)]
-        in_order = iter(numbers if set(ids) <= set(numbers) else ids)
-        for unit in own:
-            found = by_bus[bus].pop(unit.id or next(in_order, ""), [])
+        for unit, by_order in zip(own, _ids_by_order(own, list(by_bus[bus])), strict=True):
+            found = by_bus[bus].pop(unit.id or by_order, [])
             idle += 0 if unit.live else len(found)
             joined |= {unit.name: found} if unit.live and found else {}
     count(notes, "Records of units that are out of service passed over", idle)
@@ -120,6 +118,14 @@ def _join(
         places = some([f"{_model(record)} on line {record.line}" for record in strays])
         notes.append(f"These records are for no unit of the case, and were passed over: {places}.")
     return joined
+
+
+def _ids_by_order(units: list[Unit], ids: list[str]) -> list[str]:
+    """Deal a bus's ids to its units. Too few for all are for those that are in service."""
+    if set(ids) <= set(rows := [str(row) for row in range(1, len(units) + 1)]):
+        return rows
+    left = iter(ids)
+    return [next(left, "") if unit.live or len(ids) >= len(units) else "" for unit in units]
 
 
 def _plant(
