@@ -88,7 +88,7 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
             scenario = self._episode.scenario
         else:
             scenario = with_players(self._source, self.possible_agents, self._action, own)
-        self._episode = Episode(scenario, self.possible_agents, self._every)
+        self._episode = Episode(scenario, self.possible_agents, self._every, self._more)
         self.agents, self._first_seed = list(self.possible_agents), None
         if seed is not None:
             self._draws = np.random.default_rng(own)
@@ -119,7 +119,7 @@ class ParallelMarket(ParallelEnv):  # type: ignore[misc]
         return self._episode.result(out, force)
 
     def _observe(self, episode: Episode) -> tuple[Observed, dict[str, Info]]:
-        seen = {name: episode.observe(name, self._more) for name in self.agents}
+        seen = {name: episode.observe(name) for name in self.agents}
         return {n: pair[0] for n, pair in seen.items()}, {n: pair[1] for n, pair in seen.items()}
 
 

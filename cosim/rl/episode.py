@@ -73,10 +73,16 @@ class _Player:
 
 
 class Episode:
-    """A player is due at the first setpoint to reach it from each block of ``every`` rounds."""
+    """A player is due at the first setpoint to reach it from each block of ``every`` rounds.
 
-    def __init__(self, scenario: Scenario, players: Sequence[str], every: int) -> None:
-        self.scenario, self._every = scenario, every
+    It observes ``more`` of its plant as of the last tick, so that what is recorded cannot matter.
+    """
+
+    def __init__(
+        self, scenario: Scenario, players: Sequence[str], every: int, more: Sequence[str]
+    ) -> None:
+        self.scenario, self._every, self._more = scenario, every, more
+        self._plants: dict[str, Vector] = {}
         self._engine = engine = Engine(scenario, self._account)
         self._ledger = Ledger(scenario)
         self._players = {n: _Player(engine, scenario.market.names.index(n)) for n in players}
@@ -107,14 +113,14 @@ class Episode:
                 player.next_round, player.due = (round // self._every + 1) * self._every, False
         self._run_until_due()
 
-    def observe(self, name: str, more: Sequence[str]) -> tuple[Vector, dict[str, Any]]:
+    def observe(self, name: str) -> tuple[Vector, dict[str, Any]]:
         """Return what this player's strategy would know: as numbers, and as objects."""
         player = self._players[name]
         heard, host = player.heard, player.host
         own = heard.mw, heard.price, host.bid, host.cost.marginal(heard.mw)
-        plant = self._plant(host.unit) if more else {}
+        plant = (self._plants[entry][host.unit] for entry in self._more)
         when = heard.round, heard.sent_s, heard.received_s
-        numbers = np.array([*own, *when, player.due, *(plant[entry] for entry in more)], float)
+        numbers = np.array([*own, *when, player.due, *plant], float)
         return numbers, {"setpoint": replace(heard), "cost": host.cost, "due": player.due}
 
     def reward(self, name: str) -> float:
@@ -140,12 +146,6 @@ class Episode:
         simulation.advance(scenario.rounds + 1 if self.over else self._engine.round)
         return simulation.finish()
 
-    def _plant(self, unit: int) -> dict[str, float]:
-        """Return the entries of ``OF_THE_PLANT``, with 0 where there is no store or no profile."""
-        now = self._engine.state()
-        values = np.nan_to_num([now.stored_mwh[unit], now.available_mw[unit]])
-        return dict(zip(OF_THE_PLANT, values, strict=True))
-
     def _run_until_due(self) -> None:
         engine, players = self._engine, self._players.values()
         while not engine.ending and not any(player.due for player in players):
@@ -165,3 +165,8 @@ class Episode:
         nothing = np.zeros(len(block.times_ns))
         with np.errstate(over="ignore", invalid="ignore"):
             self._ledger.add(block, Optima(*[nothing] * len(Optima._fields)))
+        if self._more and block.ticks.any():
+            last = [
+                own[block.ticks][-1] for own in (block.grid.stored_mwh, block.grid.available_mw)
+            ]
+            self._plants = dict(zip(OF_THE_PLANT, np.nan_to_num(last), strict=True))

@@ -235,7 +235,7 @@ def test_a_bad_action_is_refused_and_the_episode_goes_on(action):
         ({"generators": ["G4"]}, "no generator G4"),
         ({"generators": []}, "at least one"),
         ({"every": 0}, "whole number"),
-        ({"action": "price"}, '"bid" or "markup"'),
+        ({"action": "price"}, '"bid", "markup" or "scale"'),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):
@@ -252,3 +252,35 @@ def test_a_missing_extra_says_how_to_install_it():
     code = "import sys; sys.modules['gymnasium'] = None; import swingbid.rl"
     done = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, text=True)
     assert 'pip install ".[rl]"' in done.stderr
+
+
+def test_a_scale_multiplies_the_prices_of_an_offer_and_the_episode_replays(tmp_path):
+    env = parallel_env(swingbid.load("auction", {"duration": "4 s"}), ["Coal"], action="scale")
+    rewards, _ = play(env, lambda *_: 1.05)
+    result = env.result(tmp_path)
+    offer = next(swingbid.rounds(result, 3))["generators"]["Coal"]["offer"]
+    assert [price for _, price in offer] == pytest.approx([18.9, 18.9, 23.1, 23.1, 27.3, 27.3])
+    assert result.summary["price"] == pytest.approx(23.1)  # Gas asks 24
+    assert sum(rewards["Coal"]) == pytest.approx(result.summary["generators"]["Coal"]["profit"])
+    assert swingbid.replay(tmp_path)
+    env.reset()
+    with pytest.raises(swingbid.InputError, match="would make its offer fall"):
+        env.step({"Coal": -1})
+
+
+@pytest.mark.parametrize("every", ["10 ms", "100 ms"])
+def test_a_player_may_observe_its_store_and_its_available_power(every):
+    settings = {"duration": "4 s", "links.latency": "250 ms", "record.every": every}
+    scenario = swingbid.load("low-inertia", settings | {"generators.Battery.cost": {"linear": 20}})
+    more = ["available_mw", "energy_mwh"]
+    env = parallel_env(scenario, ["Wind", "Battery"], action="scale", observe=more)
+    _, seen = play(env, lambda *_: 1.0)
+    wind, battery = (np.array(seen[name])[:4, len(OBSERVATION) :] for name in ("Wind", "Battery"))
+    assert env.observation_space("Wind").shape == seen["Wind"][0].shape
+    result, ticks_s = env.result(), np.arange(4) + 0.2
+    stored = np.interp(ticks_s, result["time_s"], result["Battery.energy_mwh"])
+    assert stored[-1] < 4.99
+    np.testing.assert_allclose(battery, np.column_stack([0 * stored, stored]), rtol=1e-12)
+    np.testing.assert_allclose(wind, np.column_stack([190 + ticks_s / 10, 0 * stored]))
+    with pytest.raises(swingbid.InputError, match="observe: there is no entry energy"):
+        gym_env(scenario, observe=["energy"])

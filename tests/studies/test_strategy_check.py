@@ -5,7 +5,7 @@ import random
 import pytest
 
 import swingbid
-from swingbid.agents import STRATEGIES, GeneratorAgent
+from swingbid.agents import STRATEGIES, GeneratorAgent, Offer
 
 SHORT = {"extends": "paper", "duration": "2 s", "events": []}
 
@@ -13,7 +13,9 @@ SHORT = {"extends": "paper", "duration": "2 s", "events": []}
 @pytest.mark.parametrize("name", STRATEGIES)
 def test_every_built_in_strategy_passes(name):
     params = {"trial": "0.2 s"} if name in ("bandit", "extremum-seeker") else {}
-    assert swingbid.check_strategy(name, params, scenario=SHORT) is None
+    store = {"scenario": {"extends": "battery", "duration": "30 s"}, "generator": "Battery"}
+    where = store if name == "arbitrage" else {"scenario": SHORT}
+    assert swingbid.check_strategy(name, params, **where) is None
 
 
 class Dithering(GeneratorAgent):
@@ -33,6 +35,13 @@ class Undefined(GeneratorAgent):
 class Unseeded(GeneratorAgent):
     def bid(self, setpoint):
         return 60 + random.SystemRandom().random()
+
+
+class Frayed(GeneratorAgent):
+    """Its offer is unseeded only where no setpoint ever is."""
+
+    def bid(self, setpoint):
+        return Offer.blocks([(1000, 60), (1, 70 + random.SystemRandom().random())])
 
 
 class Hasty(GeneratorAgent):
@@ -66,6 +75,7 @@ class Homesick(GeneratorAgent):
     [
         (Undefined, "does not bid a finite price .* round 50"),
         (Unseeded, "does not repeat under one seed: at 0 s, G1.bid .* self.rng"),
+        (Frayed, "does not replay: round.*self.rng"),
         (Hasty, "(?s)does not survive silence.*ZeroDivisionError"),
         (Trusting, "(?s)does not survive silence.*AttributeError"),
         (Homesick, "does not replay: round"),

@@ -134,3 +134,24 @@ def test_a_bad_tournament_is_refused_before_anything_is_written(cli, tmp_path, o
     result = cli("tournament", "paper", *options)
     assert result.exit_code == 2 and message in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_arbitrage_takes_only_the_seats_of_stores(no_workers):
+    scenario = swingbid.load("battery", {"duration": "4 s"})
+    entrants = ["arbitrage(tilt=0)", "supply-function"]
+    done = swingbid.tournament(scenario, entrants, seats=["Gas", "Battery"], seeds=1)
+    assert [(own["seat"], own["strategy"][:9], own["seeds"]) for own in done.standings] == [
+        ("Gas", "supply-fu", 1),
+        ("Battery", "arbitrage", 1),
+        ("Battery", "supply-fu", 1),
+    ]
+    assert done.standings[0]["profit_gain_per_h"] == 0  # that is its own strategy
+    assert done.sweep.rows[0]["generators.Battery.energy_mwh"] > 0
+    with pytest.raises(swingbid.InputError, match="arbitrage is for a store"):
+        swingbid.tournament(scenario, entrants, seats=["Gas"])
+
+
+def test_a_sweep_with_no_linear_margin_names_the_command_that_simulates_one(no_workers, tmp_path):
+    scenario = swingbid.load("auction", {"duration": "2 s"})
+    swingbid.sweep(scenario, {"links.latency": ["0 ms", "1 ms"]}, tmp_path, margin=True)
+    assert "use swingbid margin --method simulate" in (tmp_path / "margin.json").read_text()

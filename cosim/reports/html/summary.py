@@ -133,7 +133,7 @@ def _bounds(units: dict[str, dict[str, Any]]) -> str:
     having = [(name, own) for name, own in units.items() if own.keys() & keys][:_TABULATED]
     rows = [[name, *(fixed(own.get(key), 3) for key in keys)] for name, own in having]
     bounds = table(["generator", *(_BOUND_COLUMNS[key] for key in keys)], rows)
-    title = "Energy and available power at the end, and curtailment over the run"
+    title = "Stored and available at the end, and curtailed on the way"
     return f"<section><h3>{title}</h3>{bounds}</section>" if rows else ""
 
 

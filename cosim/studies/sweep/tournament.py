@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from os import PathLike
 from typing import Any, TypeAlias
 
+from swingbid.agents import Arbitrage
 from swingbid.config.resolve import Source, load
 from swingbid.config.scenario import Recipe, Scenario
 from swingbid.errors import InputError, check_known, refuse_repeats
@@ -38,8 +40,8 @@ def tournament(
     """Put each strategy in each seat in turn, and compare with the scenario as it is, seed by seed.
 
     A strategy is a name or a class, a pair of that and its params, or text such as
-    "markup(share=0.2)". ``seats`` are generators' names, by default all of them. The other
-    arguments are those of ``sweep``.
+    "markup(share=0.2)". ``seats`` are generators' names, by default all of them, of which
+    ``arbitrage`` takes only the stores. The other arguments are those of ``sweep``.
     """
     loaded = load(scenario)
     listed = [strategies] if isinstance(strategies, str | type) else strategies
@@ -63,10 +65,16 @@ def _plan(
     check_size((len(seats) * len(entries) + 1) * seeds)
     points = [_settings(seat, *entry) for seat in seats for entry in entries]
     (points,), recipe = with_files([points], scenario.recipe, "strategy")
-    for label, point in zip(labels, points, strict=False):  # a wrong name is wrong in any seat
-        scenario_at(recipe, point, f"strategy {label}")
-    seated = [seat for seat in seats for _ in labels]
-    axis = Axis({"strategy": [OWN, *labels * len(seats)], "seat": [OWN, *seated]}, [{}, *points])
+    games = dict(zip(product(seats, labels), points, strict=True))
+    names = scenario.market.names
+    stores = [seat for seat in seats if names.index(seat) in scenario.system.bounds.stores]
+    tried = (stores or seats)[0]
+    for label in labels:  # a wrong name is wrong in any seat
+        roles = scenario_at(recipe, games[tried, label], f"strategy {label}").strategies
+        if issubclass(roles[names.index(tried)].cls, Arbitrage):
+            games = {k: own for k, own in games.items() if k[1] != label or k[0] in stores}
+    seated, played = zip((OWN, OWN), *games, strict=True)
+    axis = Axis({"strategy": list(played), "seat": list(seated)}, [{}, *games.values()])
     return Plan(scenario.name, [axis], seeds_from(scenario, seeds), seats, "tournament"), recipe
 
 
