@@ -5,12 +5,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from swingbid.config.earlier import COUNT_NOTE, read_as_stored
 from swingbid.config.system import System
 from swingbid.errors import InputError, choices, some
 from swingbid.kinds import KINDS, MEASUREMENT, PEER, PLANT
 from swingbid.kinds.message import FLAG, Kind, Route
 from swingbid.kinds.readings import Roster
 from swingbid.physics import Vector
+from swingbid.plugins.attachments import Attachments
 from swingbid.plugins.classes import Classes
 from swingbid.plugins.filters import LinkFilter
 from swingbid.plugins.latency import LatencyModel
@@ -135,15 +139,12 @@ class LinkPlanner:
         if isinstance(latency, OwnLatency):
             self._add_class(key, latency, LatencyModel)
         elif isinstance(latency, Trace) and latency not in self.plan.traces_s:
-            from swingbid.readers.tables.trace import read_trace
-
             try:
-                file = self.classes.attachments.read(latency.file)
-                trace = read_trace(*file, latency.column, latency.unit)
+                delays_s, notes = _read_trace(latency, self.classes.attachments)
             except InputError as error:
                 return self.problems.add((*key, "file"), str(error))
-            self.problems.notes += trace.notes
-            self.plan.traces_s[latency] = trace.delays_s / (1 + latency.round_trip)
+            self.problems.notes += notes
+            self.plan.traces_s[latency] = delays_s / (1 + latency.round_trip)
 
     def _routes(
         self, kind: Kind, own: Mapping[str, LinkTable], peers: Mapping[str, list[str]]
@@ -194,6 +195,19 @@ class LinkPlanner:
                         f"The setting of {format_key((*scope, name))} does not reach the links "
                         f"with their own: {some(sorted(own))}."
                     )
+
+
+def _read_trace(table: Trace, attached: Attachments) -> tuple[Vector, list[str]]:
+    from swingbid.readers.tables.trace import read_trace
+
+    data, name = attached.read(table.file)
+    trace = read_as_stored(
+        attached,
+        table.file,
+        lambda earlier: read_trace(data, name, table.column, table.unit, earlier),
+        lambda one, other: np.array_equal(one.delays_s, other.delays_s, equal_nan=True),
+    )
+    return trace.delays_s, [*trace.notes, f"{COUNT_NOTE} {name}: {len(trace.delays_s)}."]
 
 
 def _over(general: LinkTable, *specific: LinkTable) -> LinkTable:

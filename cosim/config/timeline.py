@@ -1,6 +1,7 @@
 """Checks what a scenario's events point at, and reads the files that they name."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from swingbid.conditions.demand import Curve
@@ -10,8 +11,10 @@ from swingbid.durations import format_duration
 from swingbid.errors import choices, some
 from swingbid.kinds import KINDS
 from swingbid.schema.document import Document
-from swingbid.schema.events import Event, FromFile, LineTrip, Tamper
+from swingbid.schema.events import Event, FromFile, LineTrip, LoadProfile, Tamper
 from swingbid.schema.keys import Key, Tree, format_key
+
+_LARGE_FACTOR = 10
 
 
 @dataclass
@@ -35,11 +38,12 @@ class TimelineBuilder:
         for place, event in enumerate(document.events):
             key = ("events", place)
             if self._in_run((*key, "at"), event.at, document.duration):
-                events.append((self._checked(key, event), tree["events"][place]))
+                events.append((self._checked(key, event, document.duration), tree["events"][place]))
         if dropped := len(document.events) - len(events):
             note = f"Events left out, since the shortened run ends first: {dropped}."
             self.problems.notes.append(note)
             tree["events"] = [table for _, table in events]
+        self._check_factors(document)
         events.sort(key=lambda pair: pair[0].at)
         return self.timeline
 
@@ -55,7 +59,7 @@ class TimelineBuilder:
                 problems.add(key, f"{format_duration(at)} is {end}; {way}")
         return at <= duration
 
-    def _checked(self, key: Key, event: Event) -> Event:
+    def _checked(self, key: Key, event: Event, duration: int) -> Event:
         """Check what an event's keys point at. A key means the same in every kind of event."""
         given, plan = vars(event), self.links.plan
         self.problems.require((*key, "bus"), "bus", given.get("bus"), self.system.positions)
@@ -71,7 +75,7 @@ class TimelineBuilder:
             else:
                 self.problems.add((*key, "link"), plan.no_such(link))
         if isinstance(event, FromFile):
-            self._profile(key, event)
+            self._profile(key, event, duration)
         if isinstance(event, LineTrip):
             return event.model_copy(update={"line": self._line(key, event)})
         return event
@@ -112,9 +116,28 @@ class TimelineBuilder:
             self.problems.add(key, f"no line in service joins {between}")
         return found[0] if found else None
 
-    def _profile(self, key: Key, event: FromFile) -> None:
-        if read := read_curve(key, event, self.links.classes.attachments, self.problems):
+    def _profile(self, key: Key, event: FromFile, duration: int) -> None:
+        attached = self.links.classes.attachments
+        if read := read_curve(key, event, attached, self.problems, duration - event.at):
             try:
                 self.timeline.curves[event] = event.curve(read)
             except ValueError as error:
                 self.problems.add(key, str(error))
+
+    def _check_factors(self, document: Document) -> None:
+        """Point out factors that look like MW. Refuse them if they leave no way to start."""
+        curves, system = self.timeline.curves, self.system
+        for place, event in enumerate(document.events):
+            curve = curves.get(event) if isinstance(event, LoadProfile) else None
+            if not curve or curve.in_mw or vars(event)["unit"] or curve.values[0] < _LARGE_FACTOR:
+                continue
+            cause = (
+                f"the file's values have no unit, so they are factors, and the first multiplies "
+                f'the load by {curve.values[0]:g}; if they are MW, set unit = "MW" and a bus'
+            )
+            self.problems.notes.append(f"In {format_key(('events', place))}, {cause}.")
+            if event.at == 0 and len(curves) == 1 and not self.problems.rejected(("generators",)):
+                with suppress(KeyError):  # a bus that is not there has its own problem
+                    event.apply(conditions := system.conditions(curves, None))
+                    if conditions.demand.at(0).sum() > sum(cost.max_mw for cost in system.costs):
+                        self.problems.add(("events", place), f"the load cannot be carried: {cause}")

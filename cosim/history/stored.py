@@ -1,20 +1,24 @@
 """Builds the scenario of a run folder again. This runs the agent code that is stored with it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from swingbid.config.earlier import COUNT_NOTE, EarlierFiles
 from swingbid.config.plants import build_grid
 from swingbid.config.resolve import resolve
 from swingbid.config.scenario import Scenario
 from swingbid.config.start import Start
+from swingbid.errors import InputError
 from swingbid.history.comparing import tolerance_for
 from swingbid.plugins.attachments import Attachments
 from swingbid.plugins.capture import UNSTORED
 from swingbid.records.folder import SCENARIO, SUMMARY
 from swingbid.records.log_lines import Header
+from swingbid.records.log_reader import Log
 from swingbid.records.provenance import provenance
 from swingbid.records.result import open_run
 from swingbid.schema.layers import read_layers
@@ -23,9 +27,26 @@ from swingbid.schema.problems import Problems
 
 def stored_scenario(folder: Path, classes: Iterable[type] = ()) -> Scenario:
     """Return a run's scenario. ``classes`` stand in for those whose source could not be stored."""
-    known = Attachments(classes={f"{UNSTORED}:{cls.__name__}": cls for cls in classes})
-    name = open_run(folder).summary.get("scenario") if (folder / SUMMARY).exists() else None
-    return resolve(str(name or folder.name), read_layers(str(folder / SCENARIO), Path()), known)
+    stand_ins = {f"{UNSTORED}:{cls.__name__}": cls for cls in classes}
+    summary = open_run(folder).summary if (folder / SUMMARY).exists() else {}
+    known = EarlierFiles if _from_earlier_reader(folder, summary) else Attachments
+    name, layers = summary.get("scenario"), read_layers(str(folder / SCENARIO), Path())
+    scenario = resolve(str(name or folder.name), layers, known(classes=stand_ins))
+    for stage in scenario.stages:
+        if isinstance(files := stage.recipe.attachments, EarlierFiles):
+            files.opening = False
+    return scenario
+
+
+def _from_earlier_reader(folder: Path, summary: Mapping[str, Any]) -> bool:
+    """Say whether a release up to 0.2, which misread some profiles and traces, made a run."""
+    if any(str(note).startswith(COUNT_NOTE) for note in summary.get("assumptions", [])):
+        return False
+    try:
+        by = Log(folder).header["written_by"]
+    except InputError:  # Only a log names its version.
+        return True
+    return by.get("swingbid") in ("0.1.0", "0.2.0") and by != provenance()
 
 
 def from_first_release(header: Header) -> bool:

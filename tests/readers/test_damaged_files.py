@@ -35,6 +35,8 @@ TRACES = [
 PROFILES = [
     b"time,load (kW)\n2024-01-31T23:30:00+01:00,1.5\n2024-02-01T00:00:00Z,2\n",
     b"date\ttime\tsun %\n13/01/2024\t1:30 PM\t15\n14/01/2024\t2:30 PM\t20\n",
+    b"Year,Month,Day,Hour,Period,MW\n2024,3,31,1,1,5\n2024,3,31,1,2,\n2024,3,31,3,1,6\n",
+    b'# P in kW\nt;zone;P\n"Nov 3, 2024 1:00 - 2:00";EDT;1.204,5\n"Nov 3, 2024 1:00";EST;7\n\nEnd',
     b"t (min),MW\n0,1\n5,2\n",
     b"0.5\n0.75\n",
 ]

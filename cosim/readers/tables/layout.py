@@ -6,21 +6,28 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from swingbid.errors import InputError
+from swingbid.readers.tables.stamps import STAMP
 from swingbid.readers.tables.table import MISSING, Column, Line, Table, is_value
 from swingbid.readers.tables.units import UNIT_PATTERN
+from swingbid.readers.text import decode
 
 MAX_CELLS = 20_000_000
 MAX_LINES = 2_000_000
 MAX_LINE_CHARACTERS = 100_000
 
 _SAMPLE_LINES = 50
+_WRAPPED_LINES = 5
 _EMPTY = re.compile(r"[\s,;|]*|[\s|+]*[-=]{3}[-=\s|+:]*")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_FULL_WIDTH = re.compile("[\uff0d-\uff1a]")  # figures and their marks, as typed in East Asia
+_OPENS = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
+_CLOSES = re.compile(r'(?:[^"]|"")*+"(?:[,;\t]|$)')
 _QUOTED = re.compile(r'"[^"]*"')
 _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _NUMBER_WITH_COMMA = re.compile(r"[-+−]?\d[\d.]*(?:,\d+)*(?:[eE][-+]?\d+)?(?: ?[^\d,\s]{1,2})?")
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # A spreadsheet's #DIV/0! is a cell.
 _SPOILT_NUMBER = re.compile(r"[\W\d]*\d[\W\d]*|\d+[.,]\d+\S*|\S+ \d+[.,]\d+|#[A-Z/0]+[!?]")
+_PROSE = re.compile(r"[^\W\d]{3}")
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average", re.IGNORECASE)
 # Spaces do not split a date from its time, or a name or a number from its unit.
 _WORD = re.compile(
@@ -32,11 +39,18 @@ _WORD = re.compile(
 _Row = tuple[int, list[str]]
 
 
-def numbered_lines(text: str, name: str) -> list[Line]:
-    """Return the lines that hold something, with their numbers from 1."""
+def file_lines(data: bytes, name: str, wanted: object, notes: list[str]) -> list[Line]:
+    """Return the lines that hold something, of a text or of the sheet with the column wanted."""
+    if data.startswith(b"PK\x03\x04"):
+        from swingbid.readers.tables.workbook import read_workbook
+
+        return read_workbook(data, name, wanted, notes)
+    text, assumed = decode(data, name)
+    notes += assumed
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name}: the file has more than {MAX_LINES:,} lines; shorten it")
     plain = _COLOUR.sub("", text).replace("\xa0", " ")
+    plain = _FULL_WIDTH.sub(lambda wide: chr(ord(wide[0]) - 0xFEE0), plain)
     lines = list(enumerate(plain.split("\n"), 1))
     for number, line in lines:
         if len(line) > MAX_LINE_CHARACTERS:
@@ -44,12 +58,28 @@ def numbered_lines(text: str, name: str) -> list[Line]:
                 f"{name}: line {number}: the line has more than {MAX_LINE_CHARACTERS:,} "
                 "characters; put each sample on a line of its own"
             )
-    return [line for line in lines if not _EMPTY.fullmatch(line[1])]
+    return _unwrapped([line for line in lines if not _EMPTY.fullmatch(line[1])])
+
+
+def _unwrapped(lines: list[Line]) -> list[Line]:
+    """Join the lines of a row that has a line break within a quoted cell."""
+    joined: list[Line] = []
+    place = 0
+    while place < len(lines):
+        (number, line), place = lines[place], place + 1
+        while line.count('"') % 2 and len(line) < MAX_LINE_CHARACTERS and _OPENS.search(line):
+            rest = [text for _, text in lines[place : place + _WRAPPED_LINES]]
+            end = next((i for i, text in enumerate(rest, 1) if '"' in text.replace('""', "")), 0)
+            if not (end and _CLOSES.match(rest[end - 1])) or _COMMENT.match(line):
+                break
+            line, place = " ".join([line, *rest[:end]]), place + end
+        joined.append((number, line))
+    return joined
 
 
 def read_table(lines: Sequence[Line], name: str, wanted: object, notes: list[str]) -> Table:
     """Split lines into columns. If a position past the first is ``wanted``, 1,5 is two values."""
-    opening = lines[:_SAMPLE_LINES]
+    opening, closing = lines[:_SAMPLE_LINES], lines[-_SAMPLE_LINES:]
     comments = [(n, line.lstrip("# \t")) for n, line in lines if _COMMENT.match(line)]
     lines = [(n, line) for n, line in lines if not _COMMENT.match(line)]
     declared = _DECLARED.fullmatch(lines[0][1]) if lines else None
@@ -61,7 +91,9 @@ def read_table(lines: Sequence[Line], name: str, wanted: object, notes: list[str
 
     rows = _rows(lines, separator, name)
     start, key = _first_data(rows, name)
-    above, body = rows[:start], rows[start:]
+    start = _below_late_header(rows, start, key)
+    end = _footer(rows, start, key)
+    above, body = rows[:start], rows[start:end]
     top, first = body[0]
     if above:
         if separator == " ":
@@ -72,6 +104,9 @@ def read_table(lines: Sequence[Line], name: str, wanted: object, notes: list[str
         header = next((cells for _, cells in remarks if len(cells) == len(first)), [])
     if len(above) > bool(header):
         notes.append(f"The text above line {top} of {name} was not read as data.")
+    if end < len(rows):
+        notes.append(f"The text below line {body[-1][0]} of {name} was not read as data.")
+    body = [row for row in body if row[1] != header or row is body[0]]  # Files that were joined.
     if skipped := body[-1][0] - top + 1 - len(body):
         notes.append(f"Empty or comment lines skipped among the rows of {name}: {skipped}.")
 
@@ -85,7 +120,8 @@ def read_table(lines: Sequence[Line], name: str, wanted: object, notes: list[str
         for i, title in enumerate(titles)
     ]
     used = [column for column in columns if any(column.cells) or column.title]
-    return Table(name, used, [line for line in opening if line[0] < top])
+    preamble = [line for line in opening if line[0] < top]
+    return Table(name, used, preamble, [line for line in closing if line[0] > numbers[-1]])
 
 
 def _separator(
@@ -170,12 +206,68 @@ def _first_data(rows: Sequence[_Row], name: str) -> tuple[int, int]:
     return start, key
 
 
+def _below_late_header(rows: Sequence[_Row], start: int, key: int) -> int:
+    """Return where the data start, if what looked like data is a title above the header."""
+    sample = [cells for _, cells in rows[start:][-_SAMPLE_LINES:] if _is_data(cells, key)]
+    if not sample:
+        return start
+    usual = sample[len(sample) * 3 // 4]
+    numeric = {i for i, cell in enumerate(usual) if is_value(cell)}
+
+    def heads(cells: list[str]) -> bool:
+        named = numeric & _shape(cells)[1]
+        return _shape(cells)[0] >= _shape(usual)[0] and 2 * len(named) > len(numeric)
+
+    if start and heads(rows[start - 1][1]):
+        return start
+    for place, (_, cells) in enumerate(rows[start : start + _SAMPLE_LINES], start):
+        if _shape(cells) == _shape(usual) and (place > 0 or len(numeric) < 2 or all(cells)):
+            break
+        if heads(cells) and place + 1 < len(rows):
+            return place + 1 + (place + 2 < len(rows) and _is_units(rows[place + 1][1]))
+    return start
+
+
+def _shape(cells: list[str]) -> tuple[int, set[int]]:
+    """Return the place of the last cell that is filled, and the places of those that are text."""
+    filled = [(i, cell) for i, cell in enumerate(cells) if cell]
+    texts = {i for i, cell in filled if not (is_value(cell) or cell.lower() in MISSING)}
+    return (filled[-1][0] if filled else 0), texts
+
+
+def _footer(rows: Sequence[_Row], start: int, key: int) -> int:
+    """Return where the data end. Text below them is set off by an empty line, or is narrower."""
+    end = len(rows)
+    while end > start + 1 and not _is_row(rows[end - 1][1], key):
+        end -= 1
+    below = [cells for _, cells in rows[end:]]
+    if not below or any(_SUMMARY.fullmatch(cells[0]) for cells in below):
+        return len(rows)
+    set_off = rows[end][0] > rows[end - 1][0] + 1 and not any(map(is_value, below[0][1:]))
+    narrower = all(_shape(cells)[0] < _shape(rows[start][1])[0] for cells in below)
+    worded = _PROSE.search(" ".join(below[0])) and not _is_data(below[0], key)
+    return end if worded and (set_off or narrower) else len(rows)
+
+
+def _is_row(cells: list[str], key: int) -> bool:
+    """Say whether a row is one of the table's, even if its value is missing or misspelt."""
+    if key >= len(cells):
+        return _is_figure(cells[0])
+    missing = cells[key].lower() in MISSING and (cells[key] != "" or not cells[0])
+    return missing or any(map(_is_figure, cells[: key + 1]))
+
+
+def _is_figure(cell: str) -> bool:
+    """Say whether a cell is a number or a time, which may have a month's or a zone's name."""
+    return is_value(cell) or bool((stamp := STAMP.fullmatch(cell)) and stamp["clock"])
+
+
 def _is_data(cells: list[str], key: int) -> bool:
     if key >= len(cells) or (key == 0 and cells == ["", *map(str, range(len(cells) - 1))]):
         return False  # The latter is how pandas heads columns that have no names.
     if cells[key].lower() in MISSING:
         return any(map(is_value, cells))
-    return is_value(cells[key]) or _SPOILT_NUMBER.fullmatch(cells[key][:100]) is not None
+    return _is_figure(cells[key]) or _SPOILT_NUMBER.fullmatch(cells[key][:100]) is not None
 
 
 def _is_missing(cells: list[str], key: int) -> bool:
@@ -188,7 +280,7 @@ def _is_units(cells: list[str]) -> bool:
     """Say whether a row gives the units of the header above it, with a dash for none."""
     units = [cell.strip("()[]") for cell in cells]
     named = any(re.fullmatch(UNIT_PATTERN, unit) for unit in units)
-    return named or (len(units) > 1 and set(units) <= {"", "-"})
+    return named or (len(units) > 1 and set(units) <= {"", "-", "$", "€", "£"})
 
 
 def _spaced_names(line: Line, width: int) -> _Row:
@@ -235,7 +327,7 @@ def _check_rows(body: Sequence[_Row], width: int, key: int, name: str) -> None:
                 "name, or a title that should start with #"
             )
         cell = cells[min(key, width - 1)]
-        if _SUMMARY.fullmatch(cells[0]) or not (is_value(cell) or cell.lower() in MISSING):
+        if _SUMMARY.fullmatch(cells[0]) or not (cell.lower() in MISSING or _is_row(cells, key)):
             raise InputError(
                 f"{name}: line {number}: {(cell or cells[0])[:40]!r} is not a number or a time; "
                 "correct the line, or start it with # if it is not data"

@@ -1,99 +1,175 @@
-"""Reads the raw output of ``ping`` on Linux, macOS and Windows."""
+"""Reads the raw output of ``ping`` on Linux, macOS and Windows, and of fping, irtt and tcping."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from swingbid.errors import InputError
 from swingbid.readers.tables.layout import MAX_LINES
 from swingbid.readers.tables.table import Line
 
 _SEQUENCE_SPAN = 65536
-_SEQUENCE = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})")
-_REPLY = re.compile(r"\w([=<])(\d{1,9}(?:[.,]\d+)?) ?(?:ms|мс)")
-_BANNER = re.compile(r"PING6?[ (]")
-_SENT = re.compile(r"(\d{1,9}) packets transmitted")
-_WINDOWS_LOSS = re.compile(
+_SEQUENCE = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})| : \[(\d{1,9})\],")
+_MILLISECONDS = {
+    **dict.fromkeys(("ms", "мс", "ミリ秒", "毫秒", "밀리초"), 1.0),
+    "s": 1e3,
+    "us": 1e-3,
+    "µs": 1e-3,
+    "μs": 1e-3,
+    "ns": 1e-6,
+}
+_TIME = rf"(\d{{1,9}}(?:[.,]\d+)?) ?({'|'.join(_MILLISECONDS)})"
+_REPLY = re.compile(rf"(?:\w ?([=<])|\d bytes, ){_TIME}(?:ec)?(?![a-z])")
+_ANSWERED = re.compile(r"\b(?:ttl|hlim|time|rtt)=", re.IGNORECASE)
+_LOSS = re.compile(
     r"timed out|unreachable|failure|failed|expired|zeit.{1,2}berschreitung|nicht erreichbar"
-    r"|allgemeiner fehler|lai d.attente|impossible de joindre|tiempo de espera|inaccesible",
+    r"|allgemeiner fehler|lai d.attente|impossible de joindre|tiempo de espera|inaccesible"
+    r"|no response|no reply|タイムアウト|请求超时",
     re.IGNORECASE,
 )
 # Headings, statistics, prompts and the marks of an interruption.
-_WINDOWS_OTHER = re.compile(r":\s*$| = |%[ )]|^\S*>|^PS |^\^C|^(Control|Ctrl|Strg)[-+]C|^#", re.I)
+_OTHER = re.compile(
+    r":\s*$| = |%[ )]|statistics|probes sent|^\S*>|^PS |^\^C|^(Control|Ctrl|Strg)[-+]C|^#", re.I
+)
+
+
+class _Rules(NamedTuple):
+    """What starts a run, how many requests its summary counts, and which field is the reply's."""
+
+    banner: re.Pattern[str]
+    sent: re.Pattern[str]
+    reply: Callable[[str], re.Match[str] | None]
+
+
+def _reply(line: str) -> re.Match[str] | None:
+    """Find the round trip, which is the field ``rtt`` in a line that has several times."""
+    if _LOSS.search(line):
+        return None
+    if (start := line.find("rtt=")) >= 0:
+        return _REPLY.match(line, start + len("rt"))
+    return _REPLY.search(line)
+
+
+_NOW = _Rules(
+    re.compile(r"PING6?[ (]|\[Connecting\]"),
+    re.compile(
+        r"(\d{1,9}) packets transmitted|(?:packets sent/received:|xmt/rcv/%loss =) (\d{1,9})/"
+        # In any language, the counts sent and received stand before the share that was lost.
+        r"|^\D*+(\d{1,9})[^\d,，、]*+[,，、]\D*+\d+\b.*(?:\d ?%|%\d)"
+    ),
+    _reply,
+)
+_EARLIER = _Rules(
+    re.compile(r"PING6?[ (]"),
+    re.compile(r"(\d{1,9}) packets transmitted"),
+    re.compile(r"\w([=<])(\d{1,9}(?:[.,]\d+)?) ?(ms|мс)").search,
+)
 
 
 def is_ping(lines: Sequence[Line]) -> bool:
     """Say whether these are lines that ping printed."""
-    return any(
-        _SEQUENCE.search(line) or _REPLY.search(line) for _, line in [*lines[:50], *lines[-50:]]
-    ) or any(line.startswith("Pinging ") for _, line in lines[:5])
+    ends = [line for _, line in [*lines[:50], *lines[-50:]]]
+    # A table's title may say period=5s, or every =20ms.
+    replies = [line for line in ends if _REPLY.search(line) and _ANSWERED.search(line)]
+    return (
+        any(_SEQUENCE.search(line) or _EARLIER.reply(line) for line in ends)
+        or 2 * len(replies) > len(ends)
+        or any("TTL=" in line for line in replies)
+        or any(line.startswith("Pinging ") for line in ends[:5])
+    )
 
 
-def read_ping(lines: Sequence[Line], name: str, notes: list[str]) -> list[float]:
+def tells_of_loss(line: str) -> bool:
+    """Say whether a line says that a request had no reply."""
+    return _LOSS.search(line) is not None
+
+
+def read_ping(lines: Sequence[Line], name: str, notes: list[str], earlier: bool) -> list[float]:
     """Return the round trip of each request in ms, NaN where no reply came."""
+    rules = _EARLIER if earlier else _NOW
     notes.append(f"{name} was read as the output of ping, whose times are round trips.")
     if not any(_SEQUENCE.search(line) for _, line in lines):
-        delays = _by_line(lines, name)
+        delays = _by_line(lines, name, rules)
     else:
-        starts = [i for i, (_, line) in enumerate(lines) if i == 0 or _BANNER.match(line)]
+        starts = [i for i, (_, line) in enumerate(lines) if i == 0 or rules.banner.match(line)]
         delays = []
         for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
-            delays += _by_sequence(lines[start:end], name, MAX_LINES - len(delays))
-    replies = filter(None, (_REPLY.search(line) for _, line in lines))
+            delays += _by_sequence(lines[start:end], name, MAX_LINES - len(delays), rules)
+    replies = filter(None, (rules.reply(line) for _, line in lines if "<" in line))
     if below := sum(reply[1] == "<" for reply in replies):
         notes.append(f"Replies such as time<1ms taken at half of that bound: {below}.")
     return delays
 
 
-def _round_trip_ms(line: str) -> float:
-    reply = _REPLY.search(line)
+def _round_trip_ms(reply: re.Match[str] | None) -> float:
     if not reply:
         return math.nan
-    return float(reply[2].replace(",", ".")) / (2 if reply[1] == "<" else 1)
+    value = float(reply[2].replace(",", ".")) * _MILLISECONDS[reply[3]]
+    return value / (2 if reply[1] == "<" else 1)
 
 
-def _by_line(lines: Sequence[Line], name: str) -> list[float]:
-    """Windows prints one line for each request."""
-    delays = []
+def _by_line(lines: Sequence[Line], name: str, rules: _Rules) -> list[float]:
+    """Windows and tcping print one line for each request."""
+    delays, wording = [], None
     for number, line in lines:
-        if _REPLY.search(line) or _WINDOWS_LOSS.search(line):
-            delays.append(_round_trip_ms(line))
-        elif not _WINDOWS_OTHER.search(line):
+        reply = rules.reply(line)
+        if reply and rules is _NOW and "ttl=" not in line.lower():
+            # Some tools give a failure its time too, so replies must all be worded alike.
+            words = re.split(r"\d|[a-f]: ", line[: reply.start()])[-1].strip(": ")
+            wording = words if wording is None else wording
+            known = words == wording
+        else:
+            known = bool(reply or _LOSS.search(line) or _OTHER.search(line))
+        if not known:
             raise InputError(
                 f"{name}: line {number}: {line.strip()[:60]!r} is not a known line of ping; "
                 "delete it or, if it stands for a loss, replace it with 'Request timed out.'"
             )
+        if reply or (_LOSS.search(line) and "%" not in line.rpartition(":")[2]):
+            delays.append(_round_trip_ms(reply))
     return delays
 
 
-def _by_sequence(lines: Sequence[Line], name: str, room: int) -> list[float]:
+def _by_sequence(lines: Sequence[Line], name: str, room: int, rules: _Rules) -> list[float]:
     """Linux and macOS number the requests of one run, and may print nothing for a loss."""
     delays: dict[int, float] = {}
     latest: int | None = None
     first, sent = 1, 0
     for number, line in lines:
-        if summary := _SENT.search(line):
-            sent = int(summary[1])
-        found, delay = _SEQUENCE.search(line), _round_trip_ms(line)
+        found = _SEQUENCE.search(line)
+        if (not found or rules is _EARLIER) and (summary := rules.sent.search(line[:200])):
+            sent = int(summary[summary.lastindex or 1])
         if not found or "DUP!" in line:
             continue
-        if "time=" in line and math.isnan(delay):
-            raise InputError(f"{name}: line {number}: the reply's time is cut short; delete it")
-        index = int(found[1])
+        delay = _round_trip_ms(rules.reply(line))
+        if (
+            math.isnan(delay)
+            and rules is _NOW
+            and _ANSWERED.search(line)
+            and not _LOSS.search(line)
+        ):
+            raise InputError(
+                f"{name}: line {number}: the reply's time is cut short, or is in an unknown form; "
+                "delete the line, or save the delays as a table with a column delay (ms)"
+            )
+        index = int(found[1] or found[2])
         if latest is not None:  # The counter wraps, and a late reply steps back.
             half = _SEQUENCE_SPAN // 2
             index = latest + (index - latest + half) % _SEQUENCE_SPAN - half
         latest = index
-        if found[0].startswith("seq"):  # BusyBox counts from 0 and, unlike macOS, may not show it.
+        if not found[0].startswith("icmp"):  # The others count from 0, and may not show it.
             first = 0
         if math.isnan(delays.get(index, math.nan)):
             delays[index] = delay
         elif not math.isnan(delay):
             raise InputError(
-                f"{name}: line {number}: request {found[1]} was answered before; keep one run of "
-                "ping in the file, or start each run with its PING line"
+                f"{name}: line {number}: request {found[1] or found[2]} was answered before; keep "
+                "one run to one host in the file, or start each run with its PING line"
             )
-    whole_run = _BANNER.match(lines[0][1])
+    # Without its banner, a run is whole if it has its first request.
+    begun = rules is _NOW and min(delays, default=first) <= first
+    whole_run = rules.banner.match(lines[0][1]) or begun
     first = min([*delays, first]) if whole_run else min(delays, default=first)
     count = max(max(delays, default=first - 1) - first + 1, sent if whole_run else 0)
     if count > room:

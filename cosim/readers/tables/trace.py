@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingbid.errors import InputError
-from swingbid.readers.tables.layout import numbered_lines, read_table
-from swingbid.readers.tables.ping import is_ping, read_ping
+from swingbid.readers.tables.layout import file_lines, read_table
+from swingbid.readers.tables.ping import is_ping, read_ping, tells_of_loss
 from swingbid.readers.tables.units import SECONDS, words
-from swingbid.readers.text import decode
 
 _DELAY_WORDS = frozenset({"delay", "delays", "latency", "latencies", "rtt", "ping"})
 
@@ -24,21 +23,32 @@ class Trace:
 
 
 def read_trace(
-    data: bytes, name: str, column: str | int | None = None, unit: str | None = None
+    data: bytes,
+    name: str,
+    column: str | int | None = None,
+    unit: str | None = None,
+    earlier: bool = False,
 ) -> Trace:
     """Read delays from a table or from the output of ping, or raise `InputError`.
 
     ``column`` is a name, or a position from 1. ``unit`` is needed if the file gives none.
+    ``earlier`` reads the file as releases up to 0.2 did.
     """
-    text, notes = decode(data, name)
-    lines = numbered_lines(text, name)
+    notes: list[str] = []
+    lines = file_lines(data, name, column, notes)
     if is_ping(lines):
         if column is not None:
             raise InputError(f"{name}: the output of ping has no columns; leave `column` out")
-        delays = np.array(read_ping(lines, name, notes))
+        delays = np.array(read_ping(lines, name, notes, earlier))
         units, source = ["ms"], "the output of ping"
     else:
         table = read_table(lines, name, column, notes)
+        for number, line in table.footer:
+            if tells_of_loss(line) and not line.lstrip().startswith("#"):
+                raise InputError(
+                    f"{name}: line {number}: {line[:40]!r} is not a row of the table; write NaN "
+                    "for a message that was lost, or start the line with #"
+                )
         named = [each for each in table.columns if _DELAY_WORDS & set(words(each.title))]
         chosen = table.choose(column, named or table.columns, notes)
         delays, units = chosen.numbers(notes)

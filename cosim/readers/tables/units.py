@@ -11,6 +11,7 @@ SECONDS = {
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
 }
 MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
+MEGAWATT_HOURS = {unit + "h": scale for unit, scale in MEGAWATTS.items()}
 FRACTIONS = {"%": 0.01, "percent": 0.01, "pct": 0.01, "pu": 1.0, "p.u.": 1.0}
 NOT_POWER = frozenset(
     prefix + unit for prefix in ("", "k", "m", "g") for unit in ("wh", "va", "var")
@@ -52,6 +53,15 @@ def units_in(title: str) -> list[str]:
         found = [word for word in plain if word in _KNOWN]
     # As in rtt_ms_min, where the last word names a statistic.
     return list(dict.fromkeys(word for word in found if word != "min" or len(found) == 1))
+
+
+def unit_said_of(title: str, remark: str) -> str | None:
+    """Return the unit in ``power in kW``, ``"power": "kW"`` or ``power: at the meter (kW)``."""
+    name = rf"(?<![\w-]){re.escape(title)}[\"']*+\s*+"
+    link = r"(?:[:=][^,;()\[\]]{0,80}[(\[]|(?:is\s|are\s)?in\s|[:=(\[])[\s\"']*+"
+    said = re.findall(rf"{name}{link}([a-z%]++)(?!\s*/|\w)", remark[:2000], re.IGNORECASE)
+    units = {unit.casefold() for unit in said} & _KNOWN
+    return units.pop() if title and len(units) == 1 else None
 
 
 def squeezed(title: str) -> str:
