@@ -49,6 +49,8 @@ def table(header, *times, values=MW, mark=","):
         ("Year,Month,Day,Period", "2020,2,28,23|2020,2,28,24|2020,2,29,1"),
         ("Month,Day,Hour", "2,28,23|2,28,24|3,1,1"),
         ("day,hour", "1,23|2,0|2,1"),
+        ("Date,time (h)", "2024-01-01,23|2024-01-02,0|2024-01-02,1"),
+        ("t,offset", "2024-06-09 01:00,-5|2024-06-09 03:00,-4|2024-06-09 04:00,-4"),
         ("Hour,Minute", "10,30|11,30|12,30"),
         ("when", "12/31/99 22:00|12/31/99 11:00 PM|1/1/00 0:00"),
         ("when", "24/01/15 22:00|24/01/15 23:00|24/01/16 00:00"),
@@ -58,7 +60,7 @@ def table(header, *times, values=MW, mark=","):
         ("local,t_utc", "|".join(f"2024-06-09 0{h * h}:00,2024-06-09 0{h}:00" for h in range(3))),
         ("published,t", "|".join(f"2024-06-09T09:0{h}Z,2024-06-09 0{h}:00" for h in range(3))),
     ],
-    ids=range(28),
+    ids=range(30),
 )  # fmt: skip
 def test_every_way_to_write_three_hours_gives_them(header, times):
     profile = read(table(f"{header},Load (MW)", *times.split("|")))
@@ -114,6 +116,21 @@ def test_settlement_periods_follow_each_other_on_short_and_long_days(days):
     rows = [f"{day},{period + 1},7" for day, count in days.items() for period in range(count)]
     profile = read("\n".join(["SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND", *rows]), unit="MW")
     assert profile.times_s.tolist() == [1800 * row for row in range(len(rows))]
+
+
+def test_shuffled_rows_that_make_even_steps_are_sorted():
+    times = (f"2024-01-13T0{hour}:00:00-00:00" for hour in (2, 0, 3, 1))
+    profile = read(table("INTERVALSTARTTIME_GMT,MW", *times, values=[12, 10, 13, 11]))
+    assert profile.times_s.tolist() == [0, 3600, 7200, 10800]
+    assert profile.values.tolist() == [10, 11, 12, 13]
+
+
+def test_a_column_that_is_filled_in_every_other_row_has_longer_steps():
+    times = (f"2024-01-13\t{row // 4}:{row % 4 * 15:02}" for row in range(8))
+    values = [5, "", 6, "", 7, "", 8, ""]
+    profile = read(table("Date\tHeures\tMW", *times, values=values, mark="\t"))
+    assert profile.times_s.tolist() == [0, 1800, 3600, 5400]
+    assert profile.values.tolist() == [5, 6, 7, 8]
 
 
 def test_intervals_within_an_hour_divide_it():
@@ -211,7 +228,7 @@ def test_a_fault_is_refused_only_once_it_is_reached(times, values, cause):
         ("t (s),Name,MW\n0,A,1\n1,A,3\n0,B,2\n1,B,4", {"until_s": 0}, "where = { Name"),
         ("t (s),Name,MW\n0,A,1", {"where": {"Name": "C"}}, "no row has 'C'.*A"),
         ("t (s),Name,MW\n0,A,1", {"where": {"Zone": "A"}}, "no column 'Zone'.*2 Name"),
-        ("t (s),MW\n0,1\n2,3\n3,3\n1,4", {"until_s": 1}, "line 5: .*not later"),
+        ("t (s),MW\n0,1\n2,3\n5,3\n1,4", {"until_s": 1}, "line 5: .*not later"),
         ("t (s),MW\n0,1", {"unit": "kW"}, "both mw and kW"),
         ("t (s),load (MWh)\n0,1\n9,1", {}, 'unit = "MWh"'),
         ("t (s),load\n0,1\n9,1\n10,1", {"unit": "MWh"}, "equal steps"),
@@ -330,7 +347,7 @@ def test_other_tools_and_languages_give_their_round_trips_and_losses(text, expec
     [
         f"{PROBE}Port is open - time=18.2ms\n{PROBE}Port is shut - time=2000ms",
         REPLY + "64 bytes: icmp_seq=2 ttl=58 temps=14 millisecondes",
-        "1,12 ms\nRequest timed out",
+        "1;12 ms\nRequest timed out",
         "seq=0 rtt=20ms rd=9ms\nseq=1 rtt=1m2.5s rd=12ms",
     ],
 )

@@ -16,7 +16,7 @@ MAX_LINES = 2_000_000
 MAX_LINE_CHARACTERS = 100_000
 
 _SAMPLE_LINES = 50
-_WRAPPED_LINES = 5
+_WRAPPED_LINES, _WRAPPED_CHARACTERS = 5, 2000
 _EMPTY = re.compile(r"[\s,;|]*|[\s|+]*[-=]{3}[-=\s|+:]*")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _FULL_WIDTH = re.compile("[\uff0d-\uff1a]")  # figures and their marks, as typed in East Asia
@@ -67,7 +67,7 @@ def _unwrapped(lines: list[Line]) -> list[Line]:
     place = 0
     while place < len(lines):
         (number, line), place = lines[place], place + 1
-        while line.count('"') % 2 and len(line) < MAX_LINE_CHARACTERS and _OPENS.search(line):
+        while len(line) < _WRAPPED_CHARACTERS and line.count('"') % 2 and _OPENS.search(line):
             rest = [text for _, text in lines[place : place + _WRAPPED_LINES]]
             end = next((i for i, text in enumerate(rest, 1) if '"' in text.replace('""', "")), 0)
             if not (end and _CLOSES.match(rest[end - 1])) or _COMMENT.match(line):

@@ -30,6 +30,7 @@ from swingbid.readers.tables.units import (
 )
 
 _SCALES = MEGAWATTS | FRACTIONS | MEGAWATT_HOURS
+_FEW_ROWS = 3  # Too few to show that empty cells come in a pattern.
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def read_profile(
         if others:
             notes.append(f"No column of {name} is named as a time, such as time (s).")
         timing = _evenly(np.arange(len(values)), every_s or 0.0)
-    rows, times_s = _sound_rows(timing, chosen, values, until_s, notes)
+    rows, times_s = _sound_rows(timing, own_times, chosen, values, until_s, notes)
 
     units = [each for each in units if each not in SECONDS]
     if not (units or unit):
@@ -126,10 +127,20 @@ def _evenly(rows: NDArray[np.intp], every_s: float) -> Timing:
 
 
 def _sound_rows(
-    timing: Timing, chosen: Column, values: NDArray[np.float64], until_s: float, notes: list[str]
+    timing: Timing,
+    timed: bool,
+    chosen: Column,
+    values: NDArray[np.float64],
+    until_s: float,
+    notes: list[str],
 ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
     """Return the rows and the times before the first fault, or raise that if it is reached."""
     rows, times_s, doubts = timing
+    filled = np.flatnonzero(~np.isnan(values[rows]))
+    stride = filled[1] if len(filled) > _FEW_ROWS and timed and not doubts else 1
+    if stride > 1 and np.array_equal(filled, np.arange(0, len(rows), stride)):
+        notes.append(f"Only one row in {stride} of {chosen.file} has a value, and those were read.")
+        rows, times_s = rows[filled], times_s[filled]
     if (gaps := np.isnan(values[rows])).any():
         row = rows[place := int(gaps.argmax())]
         cause = "is not a value; fill it in, since a profile cannot have gaps"

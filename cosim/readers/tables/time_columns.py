@@ -27,9 +27,12 @@ _PARTS = {
     "year": ("year|yr|jahr|ann[eé]e", 9999),
     "month": ("month|mon?|monat|mois", 12),
     "day": ("day(?:of(?:month|year))?|dy|doy|tag|jour", 366),
-    "hour": ("(?:hour|hr|stunde|heure)(?:end(?:ing)?|beginning|ofday)?(?:[a-z]{1,3}t)?|h[eb]?", 25),
-    "minute": ("minute|min", 59),
-    "second": ("second|sec", 59),
+    "hour": (
+        "(?:hours?|hr|stunde|heure)(?:end(?:ing)?|beginning|ofday)?(?:[a-z]{1,3}t)?|h[eb]?",
+        25,
+    ),
+    "minute": ("minutes?|min", 59),
+    "second": ("seconds?|secs?|s", 59),
     "period": ("(?:period|interval)(?:id|number)?", 1500),
 }
 """The names of the columns that hold one part of a time, and the largest value of each."""
@@ -56,7 +59,7 @@ def is_stamp(column: Column) -> bool:
 def time_parts(columns: Sequence[Column]) -> dict[str, Column]:
     """Return the columns such as Year, Hour and Period, if together they tell the time."""
     found: dict[str, Column] = {}
-    names = [squeezed(column.title) for column in columns]
+    names = [_part_name(column) for column in columns]
     for part, (pattern, largest) in _PARTS.items():
         for name, column in zip(names, columns, strict=True):
             if re.fullmatch(f"{_OF}(?:{pattern})", name) and not (name == "min" and "max" in names):
@@ -77,6 +80,12 @@ def time_parts(columns: Sequence[Column]) -> dict[str, Column]:
         return found if of_day or not elapsed else {}
     # Alone, a column that is named Hour holds the time elapsed, and Hour Ending does not.
     return found if len(of_day) > 1 or ("hour" in found and not is_time(found["hour"])) else {}
+
+
+def _part_name(column: Column) -> str:
+    """Return a column's name for comparing. ``time (min)`` is named for its unit."""
+    units = units_in(column.title)
+    return units[0] if len(units) == 1 and is_time(column) else squeezed(column.title)
 
 
 def all_moments(
@@ -193,7 +202,8 @@ def _zoned(moments: Moments, columns: Sequence[Column]) -> Moments:
         return replace(moments, zoned=True)
     for column in columns:
         first = column.cells[0]
-        if (first.isalpha() or ":" in first) and not np.isnan(zone_s(first)):
+        named = first.isalpha() or ":" in first or "offset" in column.title.lower()
+        if named and not np.isnan(zone_s(first)):
             zones = {cell: zone_s(cell) for cell in set(column.cells)}
             if len(zones) > 1 and not np.isnan([*zones.values()]).any():
                 offsets_s = np.array([zones[cell] for cell in column.cells])

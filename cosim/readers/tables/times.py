@@ -88,9 +88,12 @@ def refuse_several_series(timing: Timing, columns: Sequence[Column]) -> None:
         key = min(keys, key=lambda column: is_value(column.cells[0]))
         title = key.title or str(key.position)
         name = title if re.fullmatch(r"[\w-]+", title, re.ASCII) else f'"{title}"'
+        other = ". If it gives the time of day, name it Hour, Minute or Period"
         raise InputError(
             f"{key.file}: each time has several rows, which differ in {key} ({key.listed()}); "
             f'choose one, as in where = {{ {name[:60]} = "{key.cells[0][:40]}" }}'
+            + other
+            * is_value(key.cells[0])
         )
 
 
@@ -164,7 +167,14 @@ def _past_midnight(seconds: Seconds) -> Seconds:
 
 
 def _oldest_first(column: Column, seconds: Seconds, notes: list[str]) -> NDArray[np.intp]:
+    """Reverse rows that are newest first. Sort others only if that leaves no hole and no repeat."""
     rows, steps = np.arange(len(seconds)), np.diff(seconds)
+    if not (steps < 0).any():
+        return rows
+    in_order = np.diff(np.sort(seconds)).round(6)
+    if (steps > 0).any() and in_order[0] > 0 and not np.ptp(in_order):
+        notes.append(f"The rows of {column.file} were sorted by time.")
+        return np.argsort(seconds)
     if (steps < 0).sum() <= (steps > 0).sum():
         return rows
     notes.append(f"The rows of {column.file} are newest first, and were read from the last.")
