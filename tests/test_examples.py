@@ -26,3 +26,14 @@ def test_the_trained_markup_is_near_the_best_and_its_episode_replays(tmp_path, m
     plain, trained = map(float, re.findall(r"([\d.]+) \$", capsys.readouterr().out))
     assert trained > 1.03 * plain
     assert swingbid.replay(tmp_path)
+
+
+def test_the_q_learners_record_what_they_learn_and_are_cleared_as_the_closed_form_says(tmp_path):
+    names = runpy.run_path(str(EXAMPLES / "q_learners.py"))
+    result = names["main"](tmp_path, {"duration": "150 s", "record.log": True})
+    assert (tmp_path / "learning.png").stat().st_size
+    assert set(result["agent.A.best_factor"]) == set(names["FACTORS"])
+    for round in swingbid.rounds(result, 1):
+        ends = [own["offer"][1] for own in round["generators"].values()]
+        mw_per_price = sum(mw / (price - 10) for mw, price in ends)
+        assert round["price"] == pytest.approx(10 + 200 / mw_per_price)

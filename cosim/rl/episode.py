@@ -82,7 +82,7 @@ class Episode:
         self, scenario: Scenario, players: Sequence[str], every: int, more: Sequence[str]
     ) -> None:
         self.scenario, self._every, self._more = scenario, every, more
-        self._plants: dict[str, Vector] = {}
+        self._plants = dict.fromkeys(OF_THE_PLANT, np.zeros(len(scenario.market.names)))
         self._engine = engine = Engine(scenario, self._account)
         self._ledger = Ledger(scenario)
         self._players = {n: _Player(engine, scenario.market.names.index(n)) for n in players}
@@ -165,7 +165,7 @@ class Episode:
         nothing = np.zeros(len(block.times_ns))
         with np.errstate(over="ignore", invalid="ignore"):
             self._ledger.add(block, Optima(*[nothing] * len(Optima._fields)))
-        if self._more and block.ticks.any():
+        if self._more and self.scenario.system.bounds and block.ticks.any():
             last = [
                 own[block.ticks][-1] for own in (block.grid.stored_mwh, block.grid.available_mw)
             ]

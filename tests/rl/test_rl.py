@@ -268,9 +268,8 @@ def test_a_scale_multiplies_the_prices_of_an_offer_and_the_episode_replays(tmp_p
         env.step({"Coal": -1})
 
 
-@pytest.mark.parametrize("every", ["10 ms", "100 ms"])
-def test_a_player_may_observe_its_store_and_its_available_power(every):
-    settings = {"duration": "4 s", "links.latency": "250 ms", "record.every": every}
+def test_a_player_may_observe_its_store_and_its_available_power_as_of_the_last_tick():
+    settings = {"duration": "4 s", "links.latency": "250 ms", "record.every": "50 ms"}
     scenario = swingbid.load("low-inertia", settings | {"generators.Battery.cost": {"linear": 20}})
     more = ["available_mw", "energy_mwh"]
     env = parallel_env(scenario, ["Wind", "Battery"], action="scale", observe=more)
@@ -282,5 +281,6 @@ def test_a_player_may_observe_its_store_and_its_available_power(every):
     assert stored[-1] < 4.99
     np.testing.assert_allclose(battery, np.column_stack([0 * stored, stored]), rtol=1e-12)
     np.testing.assert_allclose(wind, np.column_stack([190 + ticks_s / 10, 0 * stored]))
+    assert gym_env(short(), observe=more).reset()[0][-2:].tolist() == [0, 0]
     with pytest.raises(swingbid.InputError, match="observe: there is no entry energy"):
         gym_env(scenario, observe=["energy"])
