@@ -19,7 +19,7 @@ app = typer.Typer(
 _COMMANDS: list[tuple[Callable[..., None], ...]] = [
     (running.run, running.check, running.dispatch, starting.list_, starting.new, margin.margin),
     (sweeping.sweep, sweeping.tournament, sweeping.rerun, replaying.replay, replaying.shadow),
-    (inspecting.show, inspecting.diff, inspecting.report, exporting.plot, exporting.export),
+    (inspecting.show, inspecting.diff, inspecting.report, inspecting.plot, exporting.export),
 ]
 for command in chain(*_COMMANDS):
     app.command(command.__name__.removesuffix("_"))(command)

@@ -1,5 +1,6 @@
-"""The commands that read runs and never execute agent code: show, diff and report."""
+"""The commands that read runs and never execute agent code: show, diff, plot and report."""
 
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from swingbid.cli import shell
 from swingbid.cli.shell import JsonOption, RunArgument, say
 from swingbid.cli.summary import SHOWN
 from swingbid.errors import InputError
+from swingbid.records.folder import FIGURE
 
 if TYPE_CHECKING:
     from swingbid.studies.diff import Diff
@@ -94,6 +96,37 @@ def diff(
                 say(f"\nThe overlay is {drawn}")
 
 
+def plot(
+    run: RunArgument,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A .png, .svg or .pdf file.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The same as FILE.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Draw from this time on.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Draw up to this time.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Draw only these series; * stands for any text."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Draw a run; by default into its figure.png, or a part of it into zoom.png or columns.png."""
+    with shell.command(as_json) as emit:
+        from swingbid.durations import read_duration
+
+        times = {flag: own for flag, own in (("--from", start), ("--to", end)) if own is not None}
+        for flag, time in times.items():
+            read_duration(flag, time)  # so that an error names the flag
+        path = file or out or run / ("columns.png" if column else "zoom.png" if times else FIGURE)
+        swingbid.open_run(run).plot(path, column or (), start=start, end=end)
+        emit({"file": str(path)})
+        say(f"Written to {path}")
+
+
 def report(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run or a sweep.")],
     out: Annotated[
@@ -154,13 +187,27 @@ def _print_diff(found: "Diff", most: int | None) -> None:
         say("\nNo round differs." if found.same_history else "\nNo round that both have differs.")
 
     changed = {key: own for key, own in found.summary.items() if own["a"] != own["b"]}
-    if found.summary:
-        say("\nSummary figures that differ:" if changed else "\nThe summaries are the same.")
+    slight = [key for key, own in changed.items() if most and _is_slight(key, own)]
+    for key in slight:
+        del changed[key]
+    if changed:
+        say("\nSummary figures that differ:")
+    elif found.summary:
+        say(f"\nThe summaries are the same{', but for rounding' * bool(slight)}.")
     rows = [
         [key, _figure(own["a"]), _figure(own["b"]), _figure(own["change"], "+.3g")]
         for key, own in sorted(changed.items(), key=_prominence)
     ]
     _print_some(["figure", "A", "B", "change"], rows, most, left=1)
+    if slight:
+        say(f"Left out, since they differ only by rounding: {len(slight):,}; add --all")
+
+
+def _is_slight(key: str, own: dict[str, Any]) -> bool:
+    """Say whether a change is a millionth of the figure, or next to nothing in its unit."""
+    least = 1e-9 if key.startswith("links.") else 1e-6 if "_hz" in key else 1e-4
+    floats = type(own["a"]) is type(own["b"]) is float
+    return floats and math.isclose(own["a"], own["b"], rel_tol=1e-6, abs_tol=least)
 
 
 def _print_some(header: list[str], rows: list[list[str]], most: int | None, left: int) -> None:

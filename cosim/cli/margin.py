@@ -8,7 +8,7 @@ import typer
 
 import swingbid
 from swingbid.cli import shell
-from swingbid.cli.shell import JsonOption, ScenarioArgument, SetOption, say
+from swingbid.cli.shell import JsonOption, ScenarioArgument, SeedOption, SetOption, say
 from swingbid.cli.summary import print_notes
 
 
@@ -30,11 +30,13 @@ def margin(
         str | None, typer.Option(metavar="TIME", help="Where a simulated or anchored search ends.")
     ] = None,
     set_: SetOption = None,
+    seed: SeedOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the latency at which the loop stops being stable."""
     with shell.command(as_json) as emit:
-        loaded, watch = shell.load_scenario(scenario, set_), _tell if sys.stderr.isatty() else None
+        loaded = shell.load_scenario(scenario, set_, seed)
+        watch = _tell if sys.stderr.isatty() else None
         emit(found := swingbid.margin(loaded, link, method, at, up_to=up_to, on_trial=watch))
         if not as_json:
             _print(found)

@@ -8,7 +8,7 @@ import typer
 
 import swingbid
 from swingbid.cli import shell
-from swingbid.cli.shell import ForceOption, JsonOption, ScenarioArgument, SetOption, say
+from swingbid.cli.shell import ForceOption, JsonOption, ScenarioArgument, SeedOption, SetOption, say
 from swingbid.cli.summary import largest, print_notes, print_summary
 from swingbid.records.folder import FIGURE
 from swingbid.reports import fixed
@@ -18,12 +18,13 @@ def run(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="The run folder; else one under runs/.")] = None,
     set_: SetOption = None,
+    seed: SeedOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Simulate a scenario, write its run folder and print its summary."""
     with shell.command(as_json) as emit:
-        loaded = shell.load_scenario(scenario, set_)
+        loaded = shell.load_scenario(scenario, set_, seed)
         out = out or shell.fresh_folder(loaded.name)
         with shell.simulating("rounds") as progress:
             result = swingbid.run(loaded, out, force=force, progress=progress)
@@ -44,10 +45,15 @@ def present(result: "swingbid.Result", out: Path, emit: Callable[[Any], None] | 
         emit(result.summary)
 
 
-def check(scenario: ScenarioArgument, set_: SetOption = None, as_json: JsonOption = False) -> None:
+def check(
+    scenario: ScenarioArgument,
+    set_: SetOption = None,
+    seed: SeedOption = None,
+    as_json: JsonOption = False,
+) -> None:
     """Check a scenario without running it, and say what it assumes."""
     with shell.command(as_json) as emit:
-        loaded = shell.load_scenario(scenario, set_)
+        loaded = shell.load_scenario(scenario, set_, seed)
         sizes = {
             "buses": loaded.market.network.size,
             "lines": len(loaded.market.network.line_ids),
@@ -69,11 +75,12 @@ def dispatch(
         str | None, typer.Option(metavar="TIME", help="After the events up to this time.")
     ] = None,
     set_: SetOption = None,
+    seed: SeedOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Solve the central DC optimum at the start of a scenario, with its prices."""
     with shell.command(as_json) as emit:
-        emit(best := swingbid.dispatch(shell.load_scenario(scenario, set_, to_run=False), at))
+        emit(best := swingbid.dispatch(shell.load_scenario(scenario, set_, seed, to_run=False), at))
         if as_json:
             return
         units, prices = best["generators"], best["bus_prices"].values()

@@ -26,6 +26,10 @@ SetOption: TypeAlias = Annotated[
         "--set", metavar="KEY=VALUE", help="Set a dotted key, such as links.latency=20ms."
     ),
 ]
+SeedOption: TypeAlias = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The seed of all that is random; else the scenario's."),
+]
 JsonOption: TypeAlias = Annotated[
     bool, typer.Option("--json", help="Print one JSON document, and nothing else.")
 ]
@@ -67,11 +71,18 @@ def settings(pairs: Iterable[str] | None) -> dict[str, Any]:
     return {key: parse_value(text) for key, text in map(parse_setting, pairs or ())}
 
 
-def load_scenario(source: str, pairs: list[str] | None, to_run: bool = True) -> "swingbid.Scenario":
-    """Return the scenario of a SCENARIO argument and its --set options, as ``load_as`` does."""
+def load_scenario(
+    source: str, pairs: list[str] | None, seed: int | None = None, *, to_run: bool = True
+) -> "swingbid.Scenario":
+    """Return the scenario of a SCENARIO argument with --set and --seed, as ``load_as`` does."""
     from swingbid.config.resolve import load_as
 
-    return load_as(source, settings(pairs), "--set", to_run)
+    overrides, by = settings(pairs), "--set"
+    if seed is not None:
+        if "seed" in overrides:
+            raise InputError("give either --seed or --set seed=N, and not both")
+        overrides, by = overrides | {"seed": seed}, "--set or --seed" if overrides else "--seed"
+    return load_as(source, overrides, by, to_run)
 
 
 def fresh_folder(name: str) -> Path:

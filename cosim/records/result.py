@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from swingbid.durations import SECOND, read_duration
 from swingbid.errors import InputError
 from swingbid.physics import Vector
 from swingbid.records.folder import SCENARIO, SERIES, SUMMARY, existing_run, read_json
@@ -44,6 +45,9 @@ class Result:
     def __repr__(self) -> str:
         status = vars(self).get("summary", {}).get("status", "run")
         return f"<Result: {status}, in {self.folder or 'memory'}>"
+
+    def _repr_html_(self) -> str:
+        return str(_reports("html.notebook").summary_of(self))
 
     def __getitem__(self, column: str) -> Vector:
         return self.series[column]
@@ -84,10 +88,21 @@ class Result:
         return pandas.DataFrame(self.table(list(self.series)).T, columns=list(self.series))
 
     def plot(
-        self, path: str | PathLike[str] | None = None, columns: Sequence[str] = ()
+        self,
+        path: str | PathLike[str] | None = None,
+        columns: Sequence[str] = (),
+        *,
+        start: str | None = None,
+        end: str | None = None,
     ) -> "Figure":
-        """Draw the run, or only some columns. With a path, save that as PNG, SVG or PDF."""
-        return draw("run", path, self, [columns] if isinstance(columns, str) else columns)
+        """Draw the run, or only some columns. With a path, save that as PNG, SVG or PDF.
+
+        ``start`` and ``end`` are times, such as "15 s", between which to draw.
+        """
+        start_s = 0.0 if start is None else read_duration("start", start) / SECOND
+        end_s = np.inf if end is None else read_duration("end", end) / SECOND
+        named = [columns] if isinstance(columns, str) else columns
+        return draw("run", path, self, named, start_s, end_s)
 
     def export(self, path: str | PathLike[str]) -> None:
         """Write the series to a CSV file."""
@@ -106,13 +121,18 @@ Run = str | PathLike[str] | Result
 
 
 def draw(kind: str, path: str | PathLike[str] | None, *subject: Any) -> "Figure":
-    """Return what ``draw`` in ``reports/KIND_figure.py`` makes, and save it if there is a path.
-
-    Every ``plot`` method comes through here. It is the one import that runs against the order of
-    the packages, and it is put off so that Matplotlib loads only when something is drawn.
-    """
-    figure: Figure = import_module(f"swingbid.reports.{kind}_figure").draw(*subject).save(path)
+    """Return what ``draw`` in ``reports/KIND_figure.py`` makes, saved if there is a path."""
+    figure: Figure = _reports(f"{kind}_figure").draw(*subject).save(path)
     return figure
+
+
+def _reports(module: str) -> Any:
+    """Import a module of ``reports``. Every ``plot`` method comes through here.
+
+    It is the one import that runs against the order of the packages, and it is put off so that
+    Matplotlib loads only when something is drawn.
+    """
+    return import_module(f"swingbid.reports.{module}")
 
 
 def open_run(folder: str | PathLike[str]) -> Result:

@@ -17,7 +17,8 @@ PALETTE = (  # the first ones stay apart for colour-blind readers
     "#332288",
     "#8c564b",
 )
-INK, FAINT = "#333333", "#c4c4c4"
+INK, FAINT, PALE = "#333333", "#c4c4c4", "#dcdfe3"
+ALARM = "#d62718"
 FEATURED = len(PALETTE)
 
 

@@ -1,57 +1,69 @@
 """Two runs on the same axes: frequency, generation, price and any areas' exports."""
 
-from typing import Any
-
 import numpy as np
 
+from swingbid.errors import some
 from swingbid.records.salvage import Salvaged
-from swingbid.reports.canvas import Canvas, legend, literal, mark, trace
+from swingbid.reports.canvas import Canvas
 from swingbid.reports.colours import FEATURED, INK, PALETTE, colours, ranked
+from swingbid.reports.curves import Curve, Panel, Role, Stretch, near_the_price
+from swingbid.reports.heading import outcome_of
 from swingbid.reports.marks import Marks, ends_held, marks_of
-
-_WIDE: dict[str, Any] = {"linewidth": 2.8, "alpha": 0.35}  # A shows beneath B where they agree
-_NARROW: dict[str, Any] = {"linewidth": 1.1}
+from swingbid.reports.round_text import as_setting
+from swingbid.reports.time_figure import draw_panels
+from swingbid.studies.diff_settings import differing_settings
 
 
 def draw(one: Salvaged, other: Salvaged, parting_s: float | None) -> Canvas:
     """Draw A wide and pale, and B narrow. Of a large fleet, draw the units that differ the most."""
     areas = list(dict.fromkeys(one.areas + other.areas))[:FEATURED]
-    figure = Canvas(9, 10 if areas else 8)
-    frequency, generation, prices, *_ = panels = figure.panels(3 + bool(areas), sharex=True)
     shared = [name for name in one.generators if name in set(other.generators)]
     chosen, end_s = _most_different(one, other, shared), 0.0
-    for side, run, style, colour in (("A", one, _WIDE, INK), ("B", other, _NARROW, PALETTE[4])):
-        result, label = run.result, literal(f"{side}: {run.name[:30]}")
-        if not run.complete:
-            label += " (incomplete)" if run.summary else "\n(incomplete; as metered)"
-        times_s, held = result["time_s"], ", held" * ends_held(run.settings)
-        end_s = max(end_s, times_s.max(initial=0.0))
-        trace(frequency, times_s, 1e3 * result["frequency_hz"], color=colour, label=label, **style)
-        trace(prices, times_s, result["price"], color=colour, label=side + held, **style)
-        generation.plot([], [], color=INK, label=side, **style)
-        for name, own in zip(chosen or run.generators, PALETTE, strict=False):
-            named = literal(name) if side == "B" and chosen else None
-            trace(generation, times_s, result[f"{name}.output_mw"], color=own, label=named, **style)
-        for name, own in zip(areas, colours(areas, chosen), strict=True):
-            if name in run.areas:
-                named = literal(name) if side == "B" or name not in other.areas else None
-                export_mw = result[f"{name}.export_mw"]
-                trace(panels[3], times_s, export_mw, color=own, label=named, **style)
-                panels[3].set_ylabel("Net export (MW)")
-    frequency.set_ylabel("Frequency deviation (mHz)")
-    some = f"\nof the {len(chosen)} that differ most" if len(chosen) < len(shared) else ""
-    generation.set_ylabel(f"Output (MW){some}")
-    prices.set_ylabel(r"Price (\$/MWh)")
-    panels[-1].set_xlabel("Time (s)")
-    for panel in panels:
-        if parting_s is not None:
-            said = "first difference" if panel is prices else None
-            panel.axvline(parting_s, color=PALETTE[6], linewidth=0.9, linestyle="--", label=said)
-        legend(panel)
+    note = f"the {len(chosen)} units that differ the most" * (len(chosen) < len(shared))
+    frequency, outputs, prices, exports = panels = [
+        Panel("Frequency deviation", "mHz", [], 1.0),
+        Panel("Output", "MW", [], 1.15, note),
+        Panel("Price", "$/MWh", [], 1.0),
+        Panel("Net export", "MW", []),
+    ]
+    heading = [f"A: {one.name[:40]}, against B: {other.name[:40]}"]
+    sides: list[tuple[str, Salvaged, Role]] = [("A", one, "beneath"), ("B", other, "line")]
+    usual = []
+    for side, run, role in sides:
+        own, look = Stretch(run), "wide and pale" if side == "A" else "narrow"
+        metered = ", and drawn as metered" * (not run.summary)
+        heading.append(f"{side} is {look}: {outcome_of(run)}{metered}")
+        end_s, held = max(end_s, own.end_s), ", held" * ends_held(run.settings)
+        frequency.curves.append(own.curve(side, 1e3 * own["frequency_hz"], INK, role))
+        prices.curves.append(own.curve(side + held, own["price"], INK, role))
+        usual.append(own.usual_prices())
+        units = dict(zip(chosen or run.generators, PALETTE, strict=False))
+        outputs.curves.extend(_each(own, units, "output_mw", role))
+        tints = dict(zip(areas, colours(areas, chosen), strict=True))
+        exports.curves.extend(_each(own, tints, "export_mw", role))
+    panels[2] = near_the_price(prices, np.concatenate(usual))
+    changed = [
+        f"{own['key']} from {_shown(own['a'])} to {_shown(own['b'])}"
+        for own in differing_settings(one, other)
+        if own["key"] != "description"
+    ]
+    heading += [f"B changes {some(changed)}"] * bool(changed)
     a, b = marks_of(one.settings), marks_of(other.settings)
-    mark(panels, Marks(a.events | b.events, sorted({*a.outages, *b.outages})), end_s)
-    figure.align_ylabels()
-    return figure
+    events = a.events | b.events
+    if parting_s is not None:
+        events[parting_s] = "; ".join(filter(None, ["first difference", events.get(parting_s)]))
+    marks = Marks(events, sorted({*a.outages, *b.outages}))
+    return draw_panels(heading, [own for own in panels if own.curves], marks, 0.0, end_s)
+
+
+def _each(run: Stretch, tints: dict[str, str], quantity: str, role: Role) -> list[Curve]:
+    return [
+        run.curve(name, row, tints[name], role) for name, row in run.of(tints, quantity).items()
+    ]
+
+
+def _shown(value: object) -> str:
+    return "nothing" if value is None else as_setting(value)[:40]
 
 
 def _most_different(one: Salvaged, other: Salvaged, names: list[str]) -> list[str]:

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -14,7 +15,7 @@ from swingbid.errors import InputError, choices
 from swingbid.physics import Vector
 from swingbid.reports import tournament_figure
 from swingbid.reports.canvas import Canvas, literal
-from swingbid.reports.colours import INK, PALETTE
+from swingbid.reports.colours import INK, PALE, PALETTE
 from swingbid.studies.sweep.folder import Sweep
 from swingbid.studies.sweep.plan import Axis
 from swingbid.studies.sweep.standings import Tournament
@@ -29,6 +30,7 @@ _STATUSES = {  # from best to worst
     "lost-synchronism": "#882255",
     "failed": "#777777",
 }
+_RANKS = {name: rank for rank, name in enumerate(_STATUSES)}
 _KNOWN = {
     "frequency.rms_hz": ("RMS frequency deviation (mHz)", 1e3),
     "frequency.peak_hz": ("Peak frequency deviation (mHz)", 1e3),
@@ -37,6 +39,7 @@ _KNOWN = {
     "price": ("Final price ($/MWh)", 1.0),
 }
 _LABELLED = 25  # so many places along an axis have room for a count each
+_VALUED = 12  # so many for a figure
 _NAMED = 30  # and so many for a name
 _ROOM = 7  # for so many numbers side by side
 _LONGEST_NAME = 48
@@ -147,10 +150,9 @@ def _gather(sweep: Sweep, columns: list[str], shape: list[int]) -> tuple[Vector,
 
     A run that was cut short has no figures here, since they are not those of a whole run.
     """
-    ranks = {name: rank for rank, name in enumerate(_STATUSES)}
     table = np.full((1 + len(columns), sweep.runs), np.nan)
     for row in sweep:
-        table[0, row["row"]] = ranks.get(row["status"], ranks["failed"])
+        table[0, row["row"]] = _RANKS.get(row["status"], _RANKS["failed"])
         if row["status"] not in CUT_SHORT:
             table[1:, row["row"]] = [row.get(name) for name in columns]
     statuses, *figures = table.reshape(len(table), *shape, -1)
@@ -196,20 +198,22 @@ def _maps(sweep: Sweep, scales: list[Scale], statuses: Vector, values: dict[str,
     (x, y), figure = scales, Canvas(5.2 * (1 + len(values)), 4.8)
     first, *others = panels = figure.panels(1, 1 + len(values), sharex=True, sharey=True)
     ordered, runs = np.ix_(x.order, y.order), statuses.shape[2]
-    _status_mesh(first, x.edges, y.edges, np.fmax.reduce(statuses, axis=2)[ordered])
+    worst = np.fmax.reduce(statuses, axis=2)[ordered]
+    _status_mesh(first, x.edges, y.edges, worst)
     first.set_title("Status" + f", worst of {runs} runs" * (runs > 1), fontsize="medium")
     for panel, (label, own) in zip(others, values.items(), strict=True):
         means = np.ma.masked_invalid(own).mean(axis=2)[ordered]
-        wide = means.count() and 0 < 30 * means.min() < means.max()
-        mesh = panel.pcolormesh(x.edges, y.edges, means.T, norm=LogNorm() if wide else None)
-        figure.colorbar(mesh, ax=panel)
+        beyond = _colour_map(figure, panel, scales, means, worst == _RANKS["oscillating"])
         used = np.isfinite(own).sum(axis=2)[ordered]
         fewer = f"\nof {_span(used)} of the {runs} runs" if (used < runs).any() else ""
         panel.set_title(label + f", mean{fewer}" * (runs > 1), fontsize="medium")
         if max(used.shape) <= _LABELLED:
-            for i, j in np.argwhere((used > 0) & (used < runs)):
-                style: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": _HALO}
-                panel.text(x.places[i], y.places[j], used[i, j], fontsize="small", **style)
+            style: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": _HALO}
+            some, beyond = (used > 0) & (used < runs), beyond & (max(used.shape) <= _VALUED)
+            for i, j in np.argwhere(some | beyond):
+                count = f"\nof {used[i, j]}" * bool(some[i, j])
+                text = f"{means[i, j]:.3g}{count}" if beyond[i, j] else used[i, j]
+                panel.text(x.places[i], y.places[j], text, fontsize="small", **style)
     for panel in panels:
         x.apply(panel, "x")
         if sweep._margins:
@@ -218,6 +222,23 @@ def _maps(sweep: Sweep, scales: list[Scale], statuses: Vector, values: dict[str,
     over = f", over all values of {', '.join(sweep.keys[2:])}" if sweep.keys[2:] else ""
     figure.suptitle(literal(sweep.name + over))
     return figure
+
+
+def _colour_map(figure: Canvas, panel: Axes, scales: list[Scale], means: Any, unstable: Any) -> Any:
+    """Colour the cells, and return which are off the scale.
+
+    The scale is that of the stable cells, since an oscillation would make them all look alike.
+    """
+    stable = means[~unstable].compressed()
+    fitted = stable if len(stable) and np.ptp(stable) > 1e-3 * np.abs(stable).max() else means
+    low, high = (fitted.min(), fitted.max()) if means.count() else (0, 1)
+    norm = (LogNorm if 0 < 30 * low < high else Normalize)(low, high)
+    colours = colormaps["viridis"].with_extremes(under=PALE, over=PALE)
+    mesh = panel.pcolormesh(*(own.edges for own in scales), means.T, norm=norm, cmap=colours)
+    beyond = np.ma.filled((means < low) | (means > high), False)
+    said = "grey cells oscillate, and are off this scale" * bool(beyond.any())
+    figure.colorbar(mesh, ax=panel, label=said)
+    return beyond
 
 
 def _span(counts: Vector) -> str:

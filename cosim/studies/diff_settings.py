@@ -17,15 +17,16 @@ def differing_settings(one: Salvaged, other: Salvaged) -> list[dict[str, Any]]:
     """Return a row for each difference. A what-if is judged by the settings that it leaves."""
     changes = [*one.settings.get("changes", []), *other.settings.get("changes", [])]
     rows, before = [], dict[Key, tuple[Any, Any]]()
-    for round in [None, *sorted({change["from_round"] for change in changes})]:
-        trees = [_in_force(run.settings, round) for run in (one, other)]
+    for round in [-1, *sorted({change["from_round"] for change in changes})]:
+        trees = [in_force(run.settings, round) for run in (one, other)]
+        since = None if round < 0 else round
         a, b = (flatten(own) | _bare_links(own, rival) for own, rival in (trees, trees[::-1]))
         now = {key: (a.get(key), b.get(key)) for key in a | b}
         differing = {key: pair for key, pair in now.items() if differ(*pair)}
         for key in differing | before:
             here, there = now.get(key, (None, None))
             if (here, there) != before.get(key):
-                rows.append({"key": format_key(key), "a": here, "b": there, "from_round": round})
+                rows.append({"key": format_key(key), "a": here, "b": there, "from_round": since})
         before = differing
     if one.folder and other.folder:
         x, y = _digests(one.folder), _digests(other.folder)
@@ -59,10 +60,11 @@ def _comparable(value: Any) -> Any:
     return value
 
 
-def _in_force(settings: dict[str, Any], round: int | None) -> dict[str, Any]:
+def in_force(settings: dict[str, Any], round: int | None = None) -> dict[str, Any]:
+    """Return the settings as the what-ifs up to a round left them, or else as all did."""
     layers = [Layer("scenario", {(): {**settings, "changes": []}}, None)]
     for change in settings.get("changes", []):
-        if round is not None and change["from_round"] <= round:
+        if round is None or change["from_round"] <= round:
             layers.append(overrides_layer(change.get("set", {}), "changes", None))
     return merge(layers)
 

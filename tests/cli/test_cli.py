@@ -158,3 +158,13 @@ def test_help_and_check_load_nothing_heavy(command, tmp_path):
         "pandas",
         "pyarrow",
     }
+
+
+def test_seed_is_short_for_setting_the_seed(cli):
+    short = ["wide-area", "--set", "duration=0.2s", "--set", "events=[]"]
+    assert cli("run", *short, "--seed", "7", "--out", "run").exit_code == 0
+    assert swingbid.open_run("run").settings["seed"] == 7
+    for command in ("check", "dispatch", "margin"):
+        done = cli(command, "paper", "--seed", "-1")
+        assert done.exit_code == 2 and done.stderr.startswith("--seed: seed")
+    assert "not both" in cli("check", "paper", "--seed", "1", "--set", "seed=2").stderr

@@ -137,8 +137,8 @@ def screened(tmp_path_factory):
 
 
 def test_the_figure_has_the_areas_and_says_that_the_price_is_held(screened, capsys):
-    buses, _, prices, exports, frequencies = screened.plot().axes
-    assert len([line for line in buses.lines if line.get_color() == "0.6"]) == 4  # not bus.stop
+    buses, _, prices, exports, frequencies, *_ = screened.plot().axes
+    assert len([line for line in buses.lines if line.get_color() == "#999999"]) == 4  # not bus.stop
     assert prices.get_legend_handles_labels()[1] == ["price, held"]
     assert exports.lines[0].get_ydata().tolist() == screened[f"{NAME}.export_mw"].tolist()
     assert frequencies.lines[1].get_ydata() == pytest.approx(
@@ -194,8 +194,9 @@ def test_a_long_run_is_thinned_to_fit_with_its_peaks_and_says_so(tmp_path, monke
     assert f"The slider is thinned to {len(data['rounds']):,} of 1,601 rounds" in text
     peak = int(result["price"].argmin()) // 5
     assert {0, 100, 1500, 1600, peak} <= set(data["rounds"])
-    curves = {(own["panel"], own["name"]): own["values"] for own in data["charts"]["curves"]}
-    for key, column in (((3, "price"), "price"), ((1, "G8"), "G8.output_mw")):
+    drawn = data["charts"]["curves"]
+    curves = {(own["panel"], own["name"], own["role"]): own["values"] for own in drawn}
+    for key, column in (((2, "price", "price"), "price"), ((1, "G8", "line"), "G8.output_mw")):
         assert len(curves[key]) <= 5002
         ends = result[column].min(), result[column].max()
         assert (min(curves[key]), max(curves[key])) == pytest.approx(ends, abs=5e-5)

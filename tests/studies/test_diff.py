@@ -166,3 +166,16 @@ def test_an_empty_table_that_makes_a_link_is_a_setting_that_differs(tmp_path):
     found = first_between(tmp_path, "two-area", {}, {"links.measurement.G1": {}})
     assert [(own["key"], own["a"]) for own in found.settings] == [("links.measurement.G1", None)]
     assert found.plot().axes[3].get_legend_handles_labels()[1] == ["north", "south"]
+
+
+def test_figures_that_differ_only_by_rounding_are_listed_only_on_request(cli, base, tmp_path):
+    nudged = shutil.copytree(base, tmp_path / "nudged")
+    summary = json.loads((nudged / "summary.json").read_text())
+    summary["price"] *= 1 + 1e-9
+    summary["frequency"]["rms_hz"] += 1e-5
+    (nudged / "summary.json").write_text(json.dumps(summary))
+    usual, whole = (
+        cli("diff", base, nudged, "--no-figure", *own).stdout for own in ([], ["--all"])
+    )
+    assert "frequency.rms_hz" in usual and "\nprice" not in usual and "rounding: 1" in usual
+    assert "\nprice" in whole and "rounding" not in whole

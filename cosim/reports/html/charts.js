@@ -3,49 +3,69 @@ async function drawCharts(charts, goToTime) {
   // Plotly reads tags in its labels, so users' text is escaped.
   const literal = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
   const numbered = (name, panel) => (panel ? `${name}${panel + 1}` : name);
-  // Each panel's height in pixels, with 26 between. After the fourth come areas and recorded variables.
-  const heights = charts.panels.map((_, panel) => [157, 203, 146][panel] ?? 130);
-  const below = (panel) => heights.slice(panel + 1).reduce((sum, own) => sum + own + 26, 0);
+  const [GAP, ROW, MOST_ROWS, SOFT] = [30, 14, 4, "#616e7c"];
+  const STYLES = {
+    line: { line: { width: 1.7 } },
+    bid: { line: { width: 1.4 } },
+    price: { line: { width: 1.7, dash: "8px,3px" } },
+    band: { line: { width: 0.6 } },
+    "each bus": { line: { width: 0.8 }, hoverinfo: "skip" },
+    optimum: { line: { width: 1, dash: "7px,3px" }, hoverinfo: "skip" },
+    setpoint: { line: { width: 1.5, dash: "2px,2px" } },
+    available: { line: { width: 5 }, opacity: 0.3 },
+    limit: { line: { width: 1, dash: "dashdot" }, hoverinfo: "skip" },
+    lost: { mode: "markers", hoverinfo: "skip" },
+  };
+
+  // A unit's curves are hidden together. Those of a keyed role share one entry in the legend.
+  const traces = charts.curves.flatMap(({ panel, name, colour, role, unit, times_s, values }, place) => {
+    const keyed = charts.keyed[role];
+    const trace = (y, more, color = colour) => ({
+      x: times_s ?? charts.times_s,
+      y,
+      mode: "lines",
+      name: literal(keyed && role !== "each bus" ? `${name} ${role}` : name),
+      yaxis: numbered("y", panel),
+      legend: numbered("legend", panel),
+      legendgroup: unit ? `unit ${name}` : `${panel} ${keyed ?? name}`,
+      showlegend: !keyed,
+      hoverinfo: "x+y+name",
+      marker: { symbol: "line-ns-open", size: 7, color },
+      ...STYLES[role],
+      line: { color, ...STYLES[role].line },
+      ...more,
+    });
+    if (role === "band") {
+      return [trace(values[0], { showlegend: false }), trace(values[1], { fill: "tonexty", fillcolor: colour })];
+    }
+    const last = keyed && charts.curves.findLastIndex((own) => own.panel === panel && own.role === role) === place;
+    const key = { x: [null], name: keyed, showlegend: true, legendgroup: `${panel} ${keyed}`, legendrank: 2000 };
+    return [trace(values), ...(last ? [trace([null], key, SOFT)] : [])];
+  });
+
+  const heights = charts.panels.map(({ height }, panel) => {
+    const entries = traces.filter((own) => own.showlegend && own.legend === numbered("legend", panel));
+    return Math.max(170 * height, 19.5 * Math.min(entries.length, 14));
+  });
+  const below = (panel) => heights.slice(panel + 1).reduce((sum, own) => sum + own + GAP, 0);
   const height = heights[0] + below(0);
   const domains = heights.map((own, panel) => [below(panel) / height, (below(panel) + own) / height]);
-  const legendOf = heights.map((_, panel) => numbered("legend", panel - (panel > 1)));
-  byId("charts").style.height = `${height + 88}px`;
-
-  const traces = charts.curves.map(({ panel, name, colour, role, unit, times_s, values }) => {
-    const band = role === "low" || role === "high";
-    const shared = unit >= 0 && (panel !== 1 || role === "optimum");
-    return {
-      x: times_s ?? charts.times_s,
-      y: values,
-      mode: "lines",
-      name: literal(name),
-      yaxis: numbered("y", panel),
-      legend: legendOf[panel],
-      legendgroup: unit >= 0 ? `unit ${unit}` : `${panel} ${name}`,
-      showlegend: !shared && role !== "low",
-      line: {
-        color: colour,
-        width: band ? 0.6 : role ? 1.1 : 1.7,
-        dash: role === "optimum" ? "5px,3px" : "solid",
-      },
-      fill: role === "high" ? "tonexty" : "none",
-      fillcolor: "rgba(150, 160, 172, 0.3)",
-      hoverinfo: unit >= 0 && role ? "skip" : "x+y+name",
-    };
-  });
 
   const whole = { xref: "x", yref: "paper", y0: 0, y1: 1, layer: "below" };
-  const events = charts.events.filter(([at]) => at <= charts.end_s);
-  const outages = charts.outages.filter(([at]) => at <= charts.end_s);
-  const labels = [...events, ...outages.map(([at, , links]) => [at, `outage: ${links}`])];
-  const freeFrom = [-1, -1];
+  const { events, outages } = charts;
+  const labels = [...events, ...outages.map(([at, , label]) => [at, label])];
+  const freeFrom = Array(MOST_ROWS).fill(-Infinity);
   const annotations = labels.sort((a, b) => a[0] - b[0]).flatMap(([at, label]) => {
-    const row = freeFrom.findIndex((from) => from <= at);
+    const width = 0.0075 * charts.end_s * (label.length + 1);
+    const leftward = at + width > 1.2 * charts.end_s;
+    const row = freeFrom.findIndex((from) => from <= at - width * leftward);
     if (row < 0) return [];
-    freeFrom[row] = at + 0.0075 * charts.end_s * (label.length + 1);
-    const place = { x: at, y: 1, yref: "paper", yshift: 14 * row, xanchor: "left", yanchor: "bottom" };
+    freeFrom[row] = at + width * !leftward;
+    const place = { x: at, y: 1, yref: "paper", yshift: ROW * row, xanchor: leftward ? "right" : "left", yanchor: "bottom" };
     return [{ ...place, text: literal(label), showarrow: false, font: { size: 11 } }];
   });
+  const top = 22 + ROW * freeFrom.filter(Number.isFinite).length;
+  byId("charts").style.height = `${height + top + 52}px`;
   const axis = {
     gridcolor: "#edf0f3",
     linecolor: "#cbd2d9",
@@ -56,7 +76,7 @@ async function drawCharts(charts, goToTime) {
     exponentformat: "none",
   };
   const layout = {
-    margin: { l: 84, r: 150, t: 36, b: 52 },
+    margin: { l: 84, r: 190, t: top, b: 52 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3e4c59" },
     hovermode: "x unified",
     hoverlabel: { namelength: 30 },
@@ -71,23 +91,18 @@ async function drawCharts(charts, goToTime) {
       )),
     ],
   };
-  charts.panels.forEach(([name, unit], panel) => {
-    let [low, high] = [Infinity, -Infinity];
-    for (const curve of charts.curves.filter((own) => own.panel === panel)) {
-      for (const value of curve.values) {
-        if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
-      }
-    }
-    const around = [-0.05, 0.05].map((by) => (low + high) / 2 + by);
+  charts.panels.forEach(({ title, unit, note, span }, panel) => {
+    const y = domains[panel][1];
     layout[numbered("yaxis", panel)] = {
       ...axis,
       domain: domains[panel],
-      title: { text: `${literal(name)}<br>(${unit})`, font: { size: 12 } },
-      hoverformat: unit !== "recorded" ? ",.4~f" : ",.6~g",
-      // A run at rest must not look lively through rounding errors.
-      autorangeoptions: unit !== "recorded" && low <= high ? { include: around } : {},
+      title: { text: literal(title) + (unit && `<br>(${unit})`), font: { size: 12 } },
+      hoverformat: unit ? ",.4~f" : ",.6~g",
+      ...(span && { range: span }),
     };
-    layout[legendOf[panel]] ??= { x: 1.01, y: domains[panel][1], yanchor: "top", tracegroupgap: 0 };
+    layout[numbered("legend", panel)] = { x: 1.01, y, yanchor: "top", tracegroupgap: 0 };
+    const place = { x: 1, y, xref: "paper", yref: "paper", xanchor: "right", yanchor: "bottom" };
+    if (note) annotations.push({ ...place, text: literal(note), showarrow: false, font: { size: 11, color: SOFT } });
   });
 
   const plot = byId("charts");

@@ -1,38 +1,28 @@
 """The drawing of the network on a run's page, and its frequencies, prices and flows by round."""
 
-from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
-from swingbid.config.system import build_system
 from swingbid.physics import Indices, Vector
-from swingbid.plugins.attachments import FOLDER, Attachments
-from swingbid.readers.text import read_bytes
 from swingbid.records.salvage import Salvaged
 from swingbid.reports.html.layout import layout
-from swingbid.schema.layers import Layer
-from swingbid.schema.problems import Problems
+from swingbid.reports.shape import shape_of
 
 
 class Drawing:
     """The buses in their places. ``data`` adds their values at the rounds that a page keeps."""
 
     def __init__(self, run: Salvaged) -> None:
-        self._run, self._shape = run, _shape_of(run)
-        self.values_per_round = 1
-        if shape := self._shape:
-            lines, size = shape["lines"], len(shape["buses"])
-            ends = (np.array(lines[end], dtype=np.int64) for end in ("from", "to"))
-            shape["places"] = np.round(layout(size, *ends), 4).tolist()
-            self.values_per_round = 2 * size + len(lines["id"])
+        shape = self._shape = shape_of(run)
+        self._run, lines, size = run, shape["lines"], len(shape["buses"])
+        ends = (np.array(lines[end], dtype=np.int64) for end in ("from", "to"))
+        shape["places"] = np.round(layout(size, *ends), 4).tolist()
+        self.values_per_round = 2 * size + len(lines["id"])
 
-    def data(self, frames: dict[str, Any], notes: list[str]) -> dict[str, Any] | None:
+    def data(self, frames: dict[str, Any], notes: list[str]) -> dict[str, Any]:
         """Return what the page draws, and add to ``notes`` what the run did not record."""
-        if (shape := self._shape) is None:
-            notes.append("The network is not drawn, since the run's case file is not at hand.")
-            return None
-        run = self._run
+        run, shape = self._run, self._shape
         times_s = np.array(frames["rounds"]) * frames["period_s"]
         rows = np.searchsorted(run.result["time_s"], times_s + 5e-10, side="right") - 1
         if (np.abs(run.result["time_s"][rows] - times_s) > 5e-10).any():
@@ -73,26 +63,3 @@ def _steps(values: Vector | None, digits: int, mean: bool = False) -> dict[str, 
     whole: Indices = np.rint(values * 10**digits).astype(np.int64)
     steps = np.ascontiguousarray(np.diff(whole, axis=1, prepend=0))
     return {"digits": digits, "mean": mean, "steps": steps}
-
-
-def _shape_of(run: Salvaged) -> dict[str, Any] | None:
-    """Return the buses, lines and generators from the log's header, or else from the settings."""
-    if run.log:
-        keys = ("buses", "lines", "generators", "generator_buses")
-        return {key: value for key, value in run.log.header.items() if key in keys}
-    attached = Attachments()
-    for file in filter(None, map(run.settings["grid"].get, ("case", "dynamics"))):
-        if run.folder is None:
-            return None
-        attached.files[file] = read_bytes(run.folder / FOLDER / PurePosixPath(file).name)
-    problems = Problems([Layer(run.name, {(): run.settings}, None)])
-    system = build_system(problems.validate(run.settings), attached, problems)
-    problems.check()
-    network = system.network
-    ends = {"from": network.from_bus.tolist(), "to": network.to_bus.tolist()}
-    return {
-        "buses": network.bus_ids,
-        "lines": {"id": network.line_ids, **ends, "limit_mw": network.limit_mw.tolist()},
-        "generators": list(system.generators),
-        "generator_buses": [system.positions[own.bus or 0] for own in system.generators.values()],
-    }

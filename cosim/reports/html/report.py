@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from swingbid.errors import InputError
 from swingbid.records.folder import REPORT, write_whole
 from swingbid.records.salvage import Salvaged
+from swingbid.reports.heading import about, name_of
 from swingbid.reports.html.charts import charts_of
 from swingbid.reports.html.network import Drawing
 from swingbid.reports.html.pieces import bullets, fill, packed, page, plotly, scripts
@@ -47,6 +48,7 @@ def report(run: "Run", out: str | PathLike[str] | None = None) -> Path:
 def _run_page(run: Salvaged) -> bytes:
     charts, drawing, code = charts_of(run), Drawing(run), plotly() + scripts()
     most = most_rounds(run, drawing.values_per_round)
+    heading = name_of(run), heading_of(run)[1], "\n".join(about(run))
     while True:
         rounds, notes = choose_rounds(run, most, charts.peaks_s)
         frames = frames_of(run, rounds, charts.ranking, notes)
@@ -60,7 +62,7 @@ def _run_page(run: Salvaged) -> bytes:
             last=str(max(rounds, default=0)),
             start=str(int(max(charts.peaks_s[:1], default=0) / frames["period_s"])),
         )
-        whole = page(*heading_of(run), body + packed("data", data) + code).encode()
+        whole = page(*heading, body + packed("data", data) + code).encode()
         if len(whole) <= MAX_BYTES or most <= _FEWEST_ROUNDS:
             return whole
         most = max(int(0.6 * len(rounds) * MAX_BYTES / len(whole)), _FEWEST_ROUNDS)

@@ -8,6 +8,7 @@ const FATES = new Map([
   ["skipped", "#009e73"],
 ]);
 const [HELD, ALTERED, MOST_LANES] = ["#1f2933", "#c2189b", 12];
+const LOSSES = ["lost", "filtered"];
 const isAltered = (cell) => cell.includes(", altered");
 const fateOf = (cell) => [...FATES.keys()].find((fate) => cell.startsWith(fate));
 
@@ -22,7 +23,9 @@ function prepareTimeline({ rounds, frames, period_s }) {
   const areas = frames[0]?.measured.map(([name]) => name).filter((name) => metered.has(name)) ?? [];
   const took = all.map((own) => own.at(-1) ?? 0);
   const usual = took.sort((a, b) => a - b)[Math.floor(0.98 * took.length)] ?? 0;
-  const reach = Math.min(Math.ceil(usual) + 3, 40);
+  const reach = Math.min(Math.ceil(1.1 * usual) + 3, 300);
+  // Where messages take many rounds, those of every round would merge into a hatch.
+  const stride = reach > 8 ? [2, 5, 10, 20, 50, 100].find((own) => 4 * own >= reach) : 1;
   const svg = byId("timeline");
   byId("fate-key").append(
     ...[...FATES]
@@ -30,6 +33,7 @@ function prepareTimeline({ rounds, frames, period_s }) {
       .map(([fate, colour]) => swatch(colour, fate === "skipped" ? "skipped by a trigger, and not sent" : fate)),
     cells.some(isAltered) ? swatch(ALTERED, "ringed: altered on the way") : "",
     swatch(HELD, "held by the ISO in this round"),
+    stride > 1 ? `Of other rounds, only every ${stride === 2 ? "other" : `${stride}th`} is drawn, with every loss.` : "",
     rounds.length <= rounds.at(-1) ? swatch("#e0e4e9", "rounds thinned out") : "",
   );
 
@@ -54,11 +58,12 @@ function prepareTimeline({ rounds, frames, period_s }) {
     svg.style.height = `${bottom + 20}px`;
 
     for (const y of lanes.values()) add("rect", { x: left, y, width, height: depth, fill: "#f5f6f8" });
-    add("rect", { x: x(now), y: top, width: step, height: bottom - top, fill: "#0072b2", opacity: 0.1 });
+    add("rect", { x: x(now), y: top, width: Math.max(step, 3), height: bottom - top, fill: "#0072b2", opacity: 0.1 });
     const near = rounds.slice(Math.max(frame - 3 * reach, 0), frame + reach + 1);
+    const kept = new Set(near);
     for (let round = Math.max(now - reach, 0); round <= Math.min(now + reach, rounds.at(-1)); round++) {
-      add("line", { x1: x(round), x2: x(round), y1: top, y2: bottom, stroke: "#e1e5ea" });
-      if (!near.includes(round)) {
+      if (round % stride === 0) add("line", { x1: x(round), x2: x(round), y1: top, y2: bottom, stroke: "#e1e5ea" });
+      if (!kept.has(round)) {
         add("rect", { x: x(round), y: top, width: step, height: bottom - top, fill: "#cbd2d9", opacity: 0.5 });
       }
       if ((round - now) % Math.ceil(64 / step) === 0) {
@@ -76,6 +81,7 @@ function prepareTimeline({ rounds, frames, period_s }) {
         const held = kind === "bid" ? of === heldRounds.get(name) : round === measured.get(name);
         const colour = held ? HELD : FATES.get(fateOf(cell));
         const mine = held || round === now;
+        if (!mine && (kind === "bid" ? of : round) % stride && !LOSSES.includes(fateOf(cell))) continue;
         const group = add("g", { stroke: colour, fill: colour, opacity: mine ? 1 : 0.42 });
         add("title", {}, `${kind} ${name} of round ${of}: ${content}, ${cell}`, group);
         const x1 = x(round + sent);
