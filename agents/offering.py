@@ -1,6 +1,7 @@
 """The built-in strategies that bid offers."""
 
 import math
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Annotated
 
@@ -14,6 +15,8 @@ from swingbid.agents.messages import Setpoint
 from swingbid.agents.offers import Offer
 from swingbid.agents.parameters import Seconds
 
+_PATIENCE = 0.75
+"""A store waits for a price this far from its value, in mean deviations."""
 _FARTHEST_MW = 1e6
 """Where the offer of a unit with no limit ends, if its price does not reach the cap before."""
 
@@ -82,8 +85,10 @@ class Arbitrage(LocalAgent):
 
     The value is the mean price over the last ``memory``. It is higher when the store is empty,
     and lower when it is full, by ``tilt`` times the price's mean deviation. A gap around the value
-    pays for the losses, and the unit's own marginal cost comes on top. Within the share ``taper``
-    of empty or of full, it offers less and less, so that its power ramps down and does not drop.
+    pays for the losses, and is wider where prices move much. It stays between the usual low price
+    and the usual high one, if a trade between those pays. The unit's own marginal cost comes on
+    top. Within the share ``taper`` of empty or of full, it offers less and less, so that its power
+    ramps down and does not drop.
     """
 
     memory: Seconds = 86_400.0
@@ -93,22 +98,34 @@ class Arbitrage(LocalAgent):
     def __init__(self) -> None:
         self.mean_price = self.value = self.setpoint.price
         self.deviation = self.seen_s = 0.0
+        self.lows, self.highs = _Mean(self.mean_price), _Mean(self.mean_price)
         self.heard_s = self.plant.time_s - self.period_s
 
     def bid(self, setpoint: Setpoint) -> Offer:
         self._learn(setpoint)
         plant = self.plant
         share = (plant.energy_mwh or 0.0) / (plant.capacity_mwh or 1.0)
-        spread = max(self.deviation, 0.04 * abs(self.mean_price))
-        self.value = value = self.mean_price + self.tilt * spread * (1 - 2 * share)
-        way = math.sqrt(plant.efficiency or 1.0)
-        buy, sell = sorted([value * way, value / way])
+        buy, sell = self._thresholds(share, math.sqrt(plant.efficiency or 1.0))
         points = []
         room, left = (math.sqrt(min(max(own / self.taper, 0.0), 1.0)) for own in (1 - share, share))
         for low, high, price in (room * plant.min_mw, 0.0, buy), (0.0, left * plant.max_mw, sell):
             for piece in within(self.cost, low, high).segments() if low < high else ():
                 points += [(mw, price + piece.intercept + piece.slope * mw) for mw in piece[:2]]
-        return rising(points or [(0.0, value)])
+        return rising(points or [(0.0, self.value)])
+
+    def _thresholds(self, share: float, way: float) -> tuple[float, float]:
+        """Set the value, and return the prices below which to buy and above which to sell."""
+        spread, low, high = (
+            max(self.deviation, 0.04 * abs(self.mean_price)),
+            self.lows.value,
+            self.highs.value,
+        )
+        value = self.mean_price + self.tilt * spread * (1 - 2 * share)
+        least, most = _gap(low, way)[1], _gap(high, way)[0]
+        if (clear := min(max(most - least, 0.0) / 10, self.deviation / 4)) > 0:
+            value = min(max(value, least + clear), most - clear)
+        self.value, (buy, sell), wait = value, _gap(value, way), _PATIENCE * self.deviation
+        return min(buy, max(value - wait, low + clear)), max(sell, min(value + wait, high - clear))
 
     def _learn(self, setpoint: Setpoint) -> None:
         """A spike counts for at most $500/MWh, or seconds of scarcity would spoil a day's mean."""
@@ -116,5 +133,24 @@ class Arbitrage(LocalAgent):
         self.seen_s += elapsed_s
         weight = elapsed_s / max(min(self.seen_s, self.memory), elapsed_s, 1e-9)
         error = min(max(setpoint.price - self.mean_price, -500.0), 500.0)
+        for side, how_far in (self.lows, -error), (self.highs, error):
+            side.add(self.mean_price + error, weight * max(how_far, 0.0), 1 - weight)
         self.mean_price += weight * error
         self.deviation += weight * (abs(error) * (1 - weight) - self.deviation)
+
+
+def _gap(price: float, way: float) -> list[float]:
+    """Return a price less the losses of one way through a store, and with them."""
+    return sorted([price * way, price / way])
+
+
+@dataclass
+class _Mean:
+    """A weighted mean, of whose past only a share is ``kept`` at each step."""
+
+    value: float
+    weight: float = 0.0
+
+    def add(self, value: float, weight: float, kept: float) -> None:
+        self.weight = kept * self.weight + weight
+        self.value += (value - self.value) * weight / (self.weight or 1.0)

@@ -1,17 +1,22 @@
 """An offer: a curve of prices over a range of output, which a strategy may bid."""
 
 import math
+import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 from swingbid.agents.costs import Segment
 from swingbid.physics import Vector
 
 MAX_POINTS = 1000
 _ROUNDING = 1e-9
+_LARGEST: Any = sys.float_info.max
 
 
 @dataclass(frozen=True, init=False, slots=True)
@@ -25,20 +30,24 @@ class Offer:
 
     def __init__(self, points: Iterable[Sequence[float]]) -> None:
         checked = _pairs(points, "point", "(mw, price)")
-        for place, (before, after) in enumerate(pairwise(checked), 2):
+        for place in range(1, len(checked)):
+            before, after = checked[place - 1], checked[place]
             if after[0] < before[0] or after[1] < before[1]:
-                what = "MW" if after[0] < before[0] else "price"
-                cause = f"point {place} is {after}, after {before}"
-                raise ValueError(f"an offer's {what} must not fall, and {cause}")
-        object.__setattr__(self, "points", checked)
+                checked[place] = _raised(before, after, f"point {place + 1}")
+        object.__setattr__(self, "points", tuple(checked))
 
     @classmethod
     def blocks(cls, blocks: Iterable[Sequence[float]], start_mw: float = 0.0) -> "Offer":
         """Return the offer of blocks of (size in MW, $/MWh), one after the other."""
-        points, mw = [], start_mw
+        points = list[tuple[float, float]]()
+        if not math.isfinite(mw := _number(start_mw)):
+            raise ValueError(f"the offer's start_mw is {start_mw!r:.80}; give a finite number")
         for place, (size_mw, price) in enumerate(_pairs(blocks, "block", "(size_mw, price)"), 1):
             if size_mw < 0:
                 raise ValueError(f"block {place} of the offer has a negative size, {size_mw:g} MW")
+            if points and price < (last := points[-1][1]) - _slack(last):
+                cause = f"block {place} is at {price:g} $/MWh, after {last:g}"
+                raise ValueError(f"an offer's price must not fall, and {cause}; sort the blocks")
             points += [(mw, price), (mw := mw + size_mw, price)]
         return cls(points)
 
@@ -87,7 +96,8 @@ def clipped(offer: Offer, floor: float, cap: float) -> Offer:
     points = [offer.points[0]]
     for (a, low), (b, high) in pairwise(offer.points):
         crossed = (price for price in (floor, cap) if low < price < high)
-        points += [(min(a + (b - a) * (p - low) / (high - low), b), p) for p in crossed]
+        rise = high / 2 - low / 2  # in halves, which cannot overflow
+        points += [(min(a + (b - a) * ((p / 2 - low / 2) / rise), b), p) for p in crossed]
         points.append((b, high))
     return Offer((mw, min(max(price, floor), cap)) for mw, price in points)
 
@@ -102,7 +112,12 @@ def up_to_steps(
     low, high = low.copy(), high.copy()
     for unit, (offer, mw) in enumerate(zip(offers, last_mw.tolist(), strict=True)):
         for (a, below), (b, above) in pairwise(offer.points if isinstance(offer, Offer) else ()):
-            if a == b and below < above and low[unit] < a < high[unit] and abs(a - mw) > _slack(mw):
+            if (
+                b - a <= _slack(b)
+                and below < above
+                and low[unit] < a < high[unit]
+                and abs(a - mw) > _slack(mw)
+            ):
                 (low if a < mw else high)[unit] = a
     return low, high
 
@@ -121,8 +136,20 @@ def within_range(offer: Offer, min_mw: float, max_mw: float) -> bool:
     return offer.min_mw >= min_mw - _slack(min_mw) and offer.max_mw <= max_mw + _slack(max_mw)
 
 
-def _slack(mw: float) -> float:
-    return _ROUNDING * (1 + abs(mw))
+def _slack(number: float) -> float:
+    return _ROUNDING * (1 + abs(number))
+
+
+def _raised(
+    before: tuple[float, float], after: tuple[float, float], place: str
+) -> tuple[float, float]:
+    """Return a point that fell by rounding, raised to the one before. More is a ValueError."""
+    for what, old, new in zip(("MW", "price"), before, after, strict=True):
+        if new < old - _slack(old):
+            raise ValueError(
+                f"an offer's {what} must not fall, and {place} is {after}, after {before}"
+            )
+    return max(before[0], after[0]), max(before[1], after[1])
 
 
 def _cut(
@@ -131,28 +158,35 @@ def _cut(
     pieces = []
     for (a, first), (b, last) in lines:
         if (start := max(a, low)) < (end := min(b, high)):
-            slope = (last - first) / (b - a)
+            slope = (last - first) / (b - a) if b - a > _slack(b) else 0.0  # or it is a step
             pieces.append(Segment(start, end, first - slope * a if slope else first, slope))
     return pieces
 
 
-def _pairs(
-    given: Iterable[Sequence[float]], what: str, form: str
-) -> tuple[tuple[float, float], ...]:
+def _pairs(given: Iterable[Sequence[float]], what: str, form: str) -> list[tuple[float, float]]:
+    if not isinstance(given, Iterable):
+        raise ValueError(f"the offer is {given!r:.80}; give a list of {what}s, each {form}")
     pairs: list[tuple[float, float]] = []
     for pair in given:
-        numbers = list(pair) if isinstance(pair, Iterable) else []
-        if len(numbers) != 2 or not all(map(_is_finite, numbers)):
+        listed = isinstance(pair, Sequence) or np.ndim(pair)
+        numbers = list(map(_number, pair)) if listed else []
+        if len(numbers) != 2 or not all(map(math.isfinite, numbers)):
             cause = f"{what} {len(pairs) + 1} of the offer is {pair!r:.80}"
             raise ValueError(f"{cause}; give two finite numbers, {form}")
         if len(pairs) == MAX_POINTS:
             raise ValueError(f"the offer is past the limit of {MAX_POINTS:,} points")
-        pairs.append((float(numbers[0]), float(numbers[1])))
+        pairs.append((numbers[0], numbers[1]))
     if not pairs:
         raise ValueError(f"the offer is empty; give at least one {what}, {form}")
-    return tuple(pairs)
+    return pairs
 
 
-def _is_finite(value: object) -> bool:
-    number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
-    return number and math.isfinite(value)  # type: ignore[arg-type]
+def _number(value: Any) -> float:
+    """Return a number, also from an array of one, as a float. Anything else gives NaN."""
+    if type(value) is float:
+        return value
+    value = (
+        value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+    )
+    sound = isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= _LARGEST
+    return float(value) if sound else math.nan

@@ -172,4 +172,33 @@ def random_study(rng):
     return tree, settings
 
 
+def with_stores(tree, rng, folder):
+    """Add to a random scenario a store that soon runs over, wind, and some offers."""
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def hardware():
+        inverter = {"droop_pu": pick(0.02, np.inf), "lag": pick(0, "50 ms", "1 s")}
+        own = pick({"inverter": inverter}, {}, {"machine": True, "governor": True})
+        bus = int(rng.integers(len(tree["grid"]["buses"])))
+        return {"bus": bus, **own, **pick({}, {}, {"ramp_mw_per_min": 600})}
+
+    rows = (f"{time_s},{pick(0, 12, rng.uniform(0, 12))}\n" for time_s in (0, 1.5, 2, 3, 4.5))
+    (wind := folder / "wind.csv").write_text("time (s),wind (MW)\n" + "".join(rows))
+    for unit in tree["generators"].values():
+        if pick(True, False):
+            unit |= {"strategy": "supply-function", "params": pick({}, {"blocks": 3})}
+    store = {"energy_mwh": 0.002, "initial_share": pick(0, 0.5, 1), "efficiency": pick(0.7, 1)}
+    tree["generators"]["Store"] = {"min_mw": -8, "max_mw": 10, "storage": store, **hardware()}
+    tree["generators"]["Store"] |= {
+        "cost": {"quadratic": 0.1, "linear": pick(0, 0, 200)},
+        "strategy": pick("arbitrage", "supply-function", "gradient", "marginal-cost"),
+    }
+    tree["generators"]["Wind"] = {"max_mw": 12, "available": {"file": str(wind)}, **hardware()}
+    tree["iso"]["settlement"] = pick("nodal", "pay-as-bid")
+    trip = {"at": "3.3 s", "kind": "generator-trip", "generator": pick("Store", "Wind")}
+    return tree | {"events": tree["events"] + pick([], [], [trip])}
+
+
 SELF_STARTING = list(STRATEGIES)[: list(STRATEGIES).index("scripted")]

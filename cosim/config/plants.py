@@ -31,6 +31,9 @@ def build_grid(system: System, outputs_mw: Vector, problems: Problems) -> Grid:
             problems.add(("generators", name, "governor"), cause)
         if governor and governor.t2_s and not governor.t3_s:
             problems.add(("generators", name, "governor"), "with t3 = 0, t2 must be 0 as well")
+        if isinstance(given := own.governor, GovernorTable) and _crossed(given):
+            cause = f"min_mw is {given.min_mw:g}, which is above max_mw, {given.max_mw:g}"
+            problems.add(("generators", name, "governor"), cause)
         plant = Plant(
             bus,
             rated or max(1.1 * max(sizes), 1.0),
@@ -61,6 +64,10 @@ def build_grid(system: System, outputs_mw: Vector, problems: Problems) -> Grid:
 def _placeholder(limit_mw: float) -> bool:
     """Say whether a limit only means "unlimited": infinite, 100 GW or more, or such as 9999."""
     return abs(limit_mw) >= 1e5 or bool(re.fullmatch(r"9999+", str(int(abs(limit_mw)))))
+
+
+def _crossed(table: GovernorTable) -> bool:
+    return table.min_mw is not None and table.max_mw is not None and table.min_mw > table.max_mw
 
 
 def _machine(table: MachineTable) -> Machine:

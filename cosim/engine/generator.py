@@ -127,6 +127,8 @@ class GeneratorHost:
         if isinstance(number, Real) and not isinstance(number, bool) and abs(number) <= _LARGEST:
             return float(number)
         cause = f"its {what} was {repr(value)[:80]}, which is not a finite number"
+        if what == "bid" and isinstance(value, list | tuple):
+            cause += "; for a curve, return Offer(points) or Offer.blocks(blocks)"
         raise AgentError(f"{self.who} failed in round {round}: {cause}")
 
     @property

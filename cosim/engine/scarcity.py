@@ -41,13 +41,12 @@ class Scarcity:
         last_mw = market.held.setpoints_mw(market.held.round - 1)
         if measurement.load_mw > market.limits(last_mw, in_service, market.period_s)[1].sum():
             return "ramps"
-        if (
-            max(map(_dearest, compress(market.held.offers, in_service)), default=0)
-            >= market.price_cap
-        ):
+        asked = map(_asked, market.held.offers, market.held.setpoints_mw(market.held.round))
+        if max(compress(asked, in_service), default=0) >= market.price_cap:
             return "bids"
         return "lines" if bus_prices is not None and bus_prices.min() < market.price_cap else None
 
 
-def _dearest(bid: float | Offer) -> float:
-    return bid.points[-1][1] if isinstance(bid, Offer) else bid
+def _asked(bid: float | Offer, mw: float) -> float:
+    """Return what a bid asks for one more MW. The far end of an offer may well be at the cap."""
+    return bid.price(mw, np.inf) if isinstance(bid, Offer) else bid

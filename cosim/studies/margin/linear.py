@@ -111,6 +111,8 @@ def _grid(point: Point, free: Indices, notes: list[str]) -> Modes:
     acts = [bool(plant.governor and not plant.governor.deadband_hz) for plant in grid.plants]
     low, high = np.array([plant.reach_mw for plant in grid.plants]).T
     droop_pu, both_ways = grid.droop_pu * acts * running * (high > low), point.inside(low, high)
+    if len(stuck := free[~both_ways[free]]):
+        raise NotLinear(f"the governor of {market.names[stuck[0]]} is at a limit of its own")
     if not (damping.any() or droop_pu.any()):
         raise NotLinear("nothing damps the grid, so its own swings neither grow nor decay")
     moves = (inertia > 0) | (damping > 0)
