@@ -85,4 +85,5 @@ def scaling(shape: str) -> list[bool]:
 
 
 if __name__ == "__main__":
-    sys.exit(not all([holds for shape in SHAPES for holds in scaling(shape)]))
+    results = [holds for shape in SHAPES for holds in scaling(shape)]
+    sys.exit(not all(results))

@@ -50,6 +50,7 @@ def table(header, *times, values=MW, mark=","):
         ("Month,Day,Hour", "2,28,23|2,28,24|3,1,1"),
         ("day,hour", "1,23|2,0|2,1"),
         ("Date,time (h)", "2024-01-01,23|2024-01-02,0|2024-01-02,1"),
+        ("Date,Hour (h),Min", "2024-01-01,10,30|2024-01-01,11,30|2024-01-01,12,30"),
         ("t,offset", "2024-06-09 01:00,-5|2024-06-09 03:00,-4|2024-06-09 04:00,-4"),
         ("Hour,Minute", "10,30|11,30|12,30"),
         ("when", "12/31/99 22:00|12/31/99 11:00 PM|1/1/00 0:00"),
@@ -60,10 +61,10 @@ def table(header, *times, values=MW, mark=","):
         ("local,t_utc", "|".join(f"2024-06-09 0{h * h}:00,2024-06-09 0{h}:00" for h in range(3))),
         ("published,t", "|".join(f"2024-06-09T09:0{h}Z,2024-06-09 0{h}:00" for h in range(3))),
     ],
-    ids=range(30),
+    ids=range(31),
 )  # fmt: skip
 def test_every_way_to_write_three_hours_gives_them(header, times):
-    profile = read(table(f"{header},Load (MW)", *times.split("|")))
+    profile = read(table(f"{header},Load (MW)", *times.split("|")), column="Load")
     assert (profile.times_s.tolist(), profile.values.tolist()) == ([0, 3600, 7200], MW)
 
 
@@ -171,6 +172,8 @@ ROWS = "2021-07-13 10:00,12\n2021-07-13 11:00,26\n2021-07-13 12:00,31\n"
     [
         (f"2021-07-13,Output by hour\ntime,P (MW)\n{ROWS}", {}, 1),
         (f'time,"Net\noutput\n(MW)"\n{ROWS}', {}, 1),
+        (f"time,P (MW)\n{ROWS}Total,69\nMean,23", {}, 1),
+        (f"```\ntime,P (MW)\n{ROWS}```", {}, 1),
         (f"2021,\ntime,P (MW)\n{ROWS}", {}, 1),
         (f"Source,Lat,Lon\nmodel,39.7,-105.2\ntime,P (MW)\n{ROWS}", {}, 1),
         (f"Slope,30,deg\n\ntime,P\n{ROWS}\nP: system power (W)\n(c) 2001-2024", {}, 1e-6),
@@ -188,7 +191,7 @@ ROWS = "2021-07-13 10:00,12\n2021-07-13 11:00,26\n2021-07-13 12:00,31\n"
             1,
         ),
     ],
-    ids=range(12),
+    ids=range(14),
 )  # fmt: skip
 def test_titles_footers_and_units_around_a_table_are_understood(text, keys, scale):
     profile = read(text, **keys)
@@ -233,10 +236,11 @@ def test_a_fault_is_refused_only_once_it_is_reached(times, values, cause):
         ("t (s),load (MWh)\n0,1\n9,1", {}, 'unit = "MWh"'),
         ("t (s),load\n0,1\n9,1\n10,1", {"unit": "MWh"}, "equal steps"),
         ("date,MW\n4. März 2024,1\n5. März 2024,2", {}, "line 2: .*2024-01-31"),
+        ("Date,Hora,Minute,MW\n2024-01-01,10,30,1\n2024-01-01,11,0,2", {"column": 4}, "not later"),
         ("Year,Month,Day,MW\n2023,2,28,1\n2023,2,29,1", {}, "line 3: .*valid date"),
         (f"a,b,MW\n{FOUR[0]},{FOUR[0]},1\n{FOUR[1]},{FOUR[2]},2", {}, "different times"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_has_no_one_reading_is_refused_with_the_way_out(text, keys, message):
     with pytest.raises(InputError, match=f"p.csv: .*{message}"):

@@ -27,8 +27,8 @@ _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _NUMBER_WITH_COMMA = re.compile(r"[-+−]?\d[\d.]*(?:,\d+)*(?:[eE][-+]?\d+)?(?: ?[^\d,\s]{1,2})?")
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # A spreadsheet's #DIV/0! is a cell.
 _SPOILT_NUMBER = re.compile(r"[\W\d]*\d[\W\d]*|\d+[.,]\d+\S*|\S+ \d+[.,]\d+|#[A-Z/0]+[!?]")
-_PROSE = re.compile(r"[^\W\d]{3}")
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average", re.IGNORECASE)
+_PROSE = re.compile(r"\D*?(?:[^\W\d]{3}|```|\(c\)|©)")
+SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average", re.IGNORECASE)
 # Spaces do not split a date from its time, or a name or a number from its unit.
 _WORD = re.compile(
     rf"""(?:"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+\s(?=\d+:))?\S+)
@@ -215,7 +215,7 @@ def _below_late_header(rows: Sequence[_Row], start: int, key: int) -> int:
     numeric = {i for i, cell in enumerate(usual) if is_value(cell)}
 
     def heads(cells: list[str]) -> bool:
-        named = numeric & _shape(cells)[1]
+        named = [i for i in numeric & _shape(cells)[1] if not _is_data(cells, i)]
         return _shape(cells)[0] >= _shape(usual)[0] and 2 * len(named) > len(numeric)
 
     if start and heads(rows[start - 1][1]):
@@ -236,16 +236,18 @@ def _shape(cells: list[str]) -> tuple[int, set[int]]:
 
 
 def _footer(rows: Sequence[_Row], start: int, key: int) -> int:
-    """Return where the data end. Text below them is set off by an empty line, or is narrower."""
+    """Return where the data end. What follows is a total, is set off, or is narrower."""
     end = len(rows)
-    while end > start + 1 and not _is_row(rows[end - 1][1], key):
+    while end > start + 1 and (
+        SUMMARY.fullmatch(rows[end - 1][1][0]) or not _is_row(rows[end - 1][1], key)
+    ):
         end -= 1
     below = [cells for _, cells in rows[end:]]
-    if not below or any(_SUMMARY.fullmatch(cells[0]) for cells in below):
-        return len(rows)
+    if not below or (len(below[0]) > 1 and SUMMARY.fullmatch(below[0][0])):
+        return end
     set_off = rows[end][0] > rows[end - 1][0] + 1 and not any(map(is_value, below[0][1:]))
     narrower = all(_shape(cells)[0] < _shape(rows[start][1])[0] for cells in below)
-    worded = _PROSE.search(" ".join(below[0])) and not _is_data(below[0], key)
+    worded = _PROSE.match(" ".join(below[0])) and not _is_data(below[0], key)
     return end if worded and (set_off or narrower) else len(rows)
 
 
@@ -327,7 +329,7 @@ def _check_rows(body: Sequence[_Row], width: int, key: int, name: str) -> None:
                 "name, or a title that should start with #"
             )
         cell = cells[min(key, width - 1)]
-        if _SUMMARY.fullmatch(cells[0]) or not (cell.lower() in MISSING or _is_row(cells, key)):
+        if SUMMARY.fullmatch(cells[0]) or not (cell.lower() in MISSING or _is_row(cells, key)):
             raise InputError(
                 f"{name}: line {number}: {(cell or cells[0])[:40]!r} is not a number or a time; "
                 "correct the line, or start it with # if it is not data"

@@ -59,21 +59,26 @@ def is_stamp(column: Column) -> bool:
 def time_parts(columns: Sequence[Column]) -> dict[str, Column]:
     """Return the columns such as Year, Hour and Period, if together they tell the time."""
     found: dict[str, Column] = {}
+    dated = any(holds(column, "date") for column in columns)
     names = [_part_name(column) for column in columns]
     for part, (pattern, largest) in _PARTS.items():
         for name, column in zip(names, columns, strict=True):
             if re.fullmatch(f"{_OF}(?:{pattern})", name) and not (name == "min" and "max" in names):
                 with suppress(InputError):
-                    values = column.numbers([])[0]
+                    values = _values(column)
                     whole = part in ("hour", "second") or not (values % 1).any()
                     if whole and ((values >= 0) & (values <= largest)).all():
                         found.setdefault(part, column)
     if "hour" in found and (_values(found["hour"]) % 1).any():
         found.pop("minute", None)
+    for part, larger in (("minute", "hour"), ("second", "minute")):
+        # With a date, a minute means nothing unless its hour is known.
+        if larger not in found and (dated or "day" in found):
+            found.pop(part, None)
     if "period" in found and ("minute" in found or len(set(found["period"].cells)) == 1):
         del found["period"]
     of_day = [column for part, column in found.items() if part in (*_PART_S, "period")]
-    if any(holds(column, "date") for column in columns):
+    if dated:
         return found
     if "day" in found:
         elapsed = any(is_time(column) and not is_stamp(column) for column in columns)
@@ -85,7 +90,8 @@ def time_parts(columns: Sequence[Column]) -> dict[str, Column]:
 def _part_name(column: Column) -> str:
     """Return a column's name for comparing. ``time (min)`` is named for its unit."""
     units = units_in(column.title)
-    return units[0] if len(units) == 1 and is_time(column) else squeezed(column.title)
+    name = squeezed(re.sub(r"[(\[](?:h|min|s|[-\d]+)[)\]]", "", column.title))
+    return units[0] if len(units) == 1 and is_time(column) else name
 
 
 def all_moments(
@@ -180,7 +186,10 @@ def _time_of_day_s(parts: dict[str, Column], days: Moments, notes: list[str]) ->
 
 
 def _values(column: Column) -> Seconds:
-    return column.numbers([])[0]
+    """Return the numbers in a column that has few distinct cells."""
+    cells = list(dict.fromkeys(column.cells))
+    values = dict(zip(cells, replace(column, cells=cells).numbers([])[0].tolist(), strict=True))
+    return np.array([values[cell] for cell in column.cells])
 
 
 def _spelt_out(column: Column) -> Column:

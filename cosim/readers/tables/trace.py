@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingbid.errors import InputError
-from swingbid.readers.tables.layout import file_lines, read_table
+from swingbid.readers.tables.layout import SUMMARY, file_lines, read_table
 from swingbid.readers.tables.ping import is_ping, read_ping, tells_of_loss
 from swingbid.readers.tables.units import SECONDS, words
 
@@ -44,10 +44,12 @@ def read_trace(
     else:
         table = read_table(lines, name, column, notes)
         for number, line in table.footer:
-            if tells_of_loss(line) and not line.lstrip().startswith("#"):
+            # In a trace, every row counts as a message, so none is passed over on a guess.
+            text = total[0] if (total := SUMMARY.match(line)) else line.strip()[:40]
+            if total or (tells_of_loss(line) and not text.startswith("#")):
                 raise InputError(
-                    f"{name}: line {number}: {line[:40]!r} is not a row of the table; write NaN "
-                    "for a message that was lost, or start the line with #"
+                    f"{name}: line {number}: {text!r} is not a sample; start the line with #, or "
+                    "write NaN if it stands for a message that was lost"
                 )
         named = [each for each in table.columns if _DELAY_WORDS & set(words(each.title))]
         chosen = table.choose(column, named or table.columns, notes)
