@@ -72,7 +72,10 @@ def scaling(shape: str) -> list[bool]:
     reads = {
         span: partial(read_profile, make(days), span, where=where) for span, days in DAYS.items()
     }
-    times = best_times(reads, repeats=2)
+    # The best of short runs is luckier than that of long ones, so the month is read twelve times.
+    months = {"month": lambda: [reads["month"]() for _ in range(12)]}
+    times = best_times(reads | months, repeats=3)
+    times["month"] /= 12
     memory = {span: peak_bytes(read, DAYS[span]) for span, read in reads.items()}
     print(f"{shape}: a year takes {times['year']:.1f} s and {memory['year'] / 1e6:.0f} MB")
     longer = DAYS["year"] / DAYS["month"]
