@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from swingbid.agents import qp
-from swingbid.agents.iso import IsoAgent, Market, steps_ahead
+from swingbid.agents.iso import IsoAgent, Market, steps_ahead, steps_under
 from swingbid.agents.messages import Measurement
 from swingbid.physics import Flags, Vector
 from swingbid.physics.network import DcFlow
@@ -122,18 +122,40 @@ class ProximalDispatch(Dispatch):
     ) -> Clearing:
         """Minimise bᵀP + Σ τ_g / (2h) (P − P_last)², for the measured load and ``extra_mw``.
 
-        Units stop at the steps of their offers, unless that would strain the market.
+        Units stop at the steps of their offers, unless that would strain the market, and stay
+        there while their price is on the step.
         """
         market = self.market
         give = market.network.base_mva * seconds / tau_g
+        aims, sides = last_mw - give * bids, steps_under(market, last_mw)
 
         def within(low: Vector, high: Vector) -> Clearing:
-            solve = partial(qp.solve, last_mw - give * bids, give, low, high)
+            solve: Solve = partial(qp.solve, aims, give, low, high)
+            if sides:
+                solve = _two_sided(aims - give * sides, give, last_mw, low, high)
             return self.clear(solve, low, high, measurement, extra_mw)
 
         limits = market.limits(last_mw, measurement.in_service, seconds)
         result = within(*(near := steps_ahead(market, last_mw, *limits)))
         return within(*limits) if result.strained and near[0] is not limits[0] else result
+
+
+def _two_sided(aims: Vector, give: Vector, last_mw: Vector, low: Vector, high: Vector) -> Solve:
+    """Solve with one row of ``aims`` for a fall, and one for a rise, which is a unit of its own."""
+    split, at = np.flatnonzero(aims[0] != aims[1]), np.clip(last_mw, low, high)
+    units = np.append(np.arange(len(low)), split)
+    problem = (
+        np.append(aims[0], (aims[1] - at)[split]),
+        give[units],
+        np.append(low, np.zeros(len(split))),
+        np.append(np.where(aims[0] != aims[1], at, high), (high - at)[split]),
+    )
+
+    def solve(rows: Vector, needs: Vector, duals: Vector, penalty: float) -> tuple[Vector, Vector]:
+        parts_mw, duals = qp.solve(*problem, rows[:, units], needs, duals, penalty)
+        return np.bincount(units, parts_mw).astype(float), duals
+
+    return solve
 
 
 def publish(iso: IsoAgent, result: Clearing) -> Vector:

@@ -95,6 +95,19 @@ def steps_ahead(
     return up_to_steps(held.offers, last_mw, low, high) if held and held.has_curves else (low, high)
 
 
+def steps_under(market: Market, last_mw: Vector) -> tuple[Vector, Vector] | None:
+    """Return what to add to each bid for a MW less, and for a MW more, if a unit is on a step."""
+    held = market.held and market.held._holdings
+    if not (held and held.has_curves):
+        return None
+    less, more = np.zeros((2, len(last_mw)))
+    for unit, (offer, mw) in enumerate(zip(held.offers, last_mw.tolist(), strict=True)):
+        if isinstance(offer, Offer):
+            bid = offer.price(mw, held.bids[unit])
+            less[unit], more[unit] = offer.price(mw) - bid, offer.price(mw, np.inf) - bid
+    return (less, more) if (less < more).any() else None
+
+
 def prices_at(market: Market, price: float, bus_prices: Vector | None) -> list[float]:
     """Return the price that each generator is told."""
     return [price] * len(market.names) if bus_prices is None else bus_prices[market.buses].tolist()

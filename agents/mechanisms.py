@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from swingbid.agents.anchoring import Anchoring
 from swingbid.agents.clearing import Clearing, ProximalDispatch, publish
-from swingbid.agents.iso import IsoAgent, steps_ahead
+from swingbid.agents.iso import IsoAgent, steps_ahead, steps_under
 from swingbid.agents.messages import Measurement
 from swingbid.agents.parameters import DURATION, LATE, PerGenerator, late
 from swingbid.agents.restoration import Restoration, slowed_gain
@@ -81,26 +81,30 @@ class PrimalDual(_Anchorable):
         self.mw_per_pull = market.network.base_mva * market.period_s / market.each(self.tau_g)
 
     def clear(self, bids: Vector, measurement: Measurement) -> Vector:
-        market, setpoints = self.market, np.array(self.setpoints_mw, float)
-        shortfall = (measurement.load_mw - fsum(setpoints.tolist())) / market.network.base_mva
+        market, last_mw = self.market, np.array(self.setpoints_mw, float)
+        shortfall = (measurement.load_mw - fsum(last_mw.tolist())) / market.network.base_mva
         bids, hz = _Anchorable._as_cleared(self, bids, measurement)
-        low, high = market.limits(setpoints, measurement.in_service, market.period_s)
-        low, high = steps_ahead(market, setpoints, low, high)
-        self.price = _compiled_law()(
-            self.price,
-            setpoints,
-            shortfall,
-            np.ascontiguousarray(bids, float),
-            np.ascontiguousarray(hz, float),
-            low,
-            high,
-            market.price_cap,
-            market.period_s / self.tau_lambda,
-            self.mw_per_pull,
-            self.rho,
-            self.frequency_gain,
-        )
-        return setpoints
+        low, high = market.limits(last_mw, measurement.in_service, market.period_s)
+        low, high = steps_ahead(market, last_mw, low, high)
+        sides, price, moved = steps_under(market, last_mw), self.price, []
+        for own in (bids + sides[0], bids + sides[1]) if sides else (bids,):
+            moved.append(last_mw.copy() if sides else last_mw)
+            self.price = _compiled_law()(
+                price,
+                moved[-1],
+                shortfall,
+                np.ascontiguousarray(own, float),
+                np.ascontiguousarray(hz, float),
+                low,
+                high,
+                market.price_cap,
+                market.period_s / self.tau_lambda,
+                self.mw_per_pull,
+                self.rho,
+                self.frequency_gain,
+            )
+        # A unit on a step falls by the price at its foot, rises by that at its top, or stays.
+        return np.clip(last_mw, moved[1], moved[0]) if sides else moved[0]
 
 
 @cache

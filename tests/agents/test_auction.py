@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pypower import api as pypower
-from samples import run
+from samples import run, two_buses
 
 import swingbid
 from swingbid.agents import GeneratorAgent, Offer
@@ -107,3 +107,14 @@ def test_no_slope_factor_beats_one_and_a_half_among_four_equal_units(tmp_path):
     assert [own["final_profit_gain_per_h"] for own in done.standings] == pytest.approx(gains)
     earned = np.array([own["profit_gain_per_h"] for own in done.standings])
     assert (earned[factors != 1.5] < 0).all() and earned[factors == 1.5] == 0
+
+
+def test_a_full_line_is_named_as_the_cause_of_the_cap_though_an_offer_ends_there():
+    scenario = two_buses(iso={"mechanism": "auction", "period": "250 ms"})
+    scenario["grid"]["lines"][0]["limit_mw"] = 80
+    rise = [{"at": 0, "kind": "load", "scale": 1.2}]
+    result = run(scenario, generators__B__max_mw=30, events=rise)
+    assert result.summary["totals"]["cap_causes"] == "lines"
+    assert (
+        result["bus2.price"][-1] == result.settings["iso"]["price_cap"] > result["bus1.price"][-1]
+    )

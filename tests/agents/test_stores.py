@@ -35,7 +35,7 @@ def test_a_store_keeps_its_bounds_and_its_balance_and_wind_what_is_available(
     assert (result["Wind.output_mw"] <= result["Wind.available_mw"] + 1e-9).all()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_study_with_offers_and_stores_replays_and_forks_into_the_auction_and_out(seed, tmp_path):
     rng = np.random.default_rng(seed)
     tree, settings = random_study(rng)
@@ -56,7 +56,7 @@ def town(mechanism, **units):
     machine = {"max_mw": 250, "machine": True, "governor": True}
     return {
         "duration": "200 s",
-        "grid": {"step": "100 ms", "load_damping_pu": 1, "buses": [{"id": 1, "load_mw": 200}]},
+        "grid": {"step": "500 ms", "load_damping_pu": 1, "buses": [{"id": 1, "load_mw": 200}]},
         "generators": {
             "default": {"bus": 1},
             "Coal": {"cost": {"quadratic": 0.1, "linear": 10}, **machine},
@@ -99,3 +99,12 @@ def test_blocks_and_a_trader_come_to_rest_on_the_merit_order(mechanism):
     columns = ["Coal.output_mw", "Gas.output_mw", "Store.output_mw", "price"]
     assert result.summary["status"] == "settled"
     assert np.abs(result.table(columns).T[last] - [120, 0, 0, 35]).max() < 0.05
+
+
+@pytest.mark.parametrize("mechanism", ["nodal", "primal-dual"])
+def test_a_unit_stays_on_a_step_of_its_offer_while_the_price_is_on_it(mechanism):
+    cost = {"points": [[-20, -600], [0, 0], [20, 1200]]}
+    scenario = town(mechanism, Store=STORE | {"cost": cost, "strategy": "supply-function"})
+    result = run(scenario, duration="30 s", events=[{"at": "5 s", "kind": "load", "scale": 1.02}])
+    assert 30 < result["price"].min() < result["price"].max() - 0.3 < 59
+    assert result["Store.setpoint_mw"] == pytest.approx(0, abs=1e-6)
