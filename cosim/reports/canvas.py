@@ -35,11 +35,12 @@ class Canvas(Figure):
     def save(self, path: str | PathLike[str] | None) -> "Canvas":
         """Write a PNG, SVG or PDF file, by the name's ending, unless ``path`` is None."""
         if path is not None:
-            if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            if (ending := Path(path).suffix.lower()) not in (".png", ".svg", ".pdf"):
                 raise InputError(f"{path}: the name must end in .png, .svg or .pdf")
             with replacing(Path(path)) as draft, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing from")
-                self.savefig(draft, dpi=130)
+                quick = {"pil_kwargs": {"compress_level": 3}} if ending == ".png" else {}
+                self.savefig(draft, dpi=130, **quick)
         return self
 
     def _repr_png_(self) -> bytes:

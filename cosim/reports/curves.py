@@ -11,7 +11,7 @@ import numpy as np
 from swingbid.errors import InputError, some
 from swingbid.physics import Indices, Vector
 from swingbid.records.salvage import Salvaged
-from swingbid.reports.colours import FEATURED, PALETTE, ranked
+from swingbid.reports.colours import FAINT, FEATURED, PALETTE, ranked
 from swingbid.reports.marks import events_of
 from swingbid.reports.shape import shape_of
 
@@ -20,6 +20,7 @@ Role: TypeAlias = Literal[
     "price",
     "band",
     "each bus",
+    "others",
     "bid",
     "optimum",
     "setpoint",
@@ -29,7 +30,7 @@ Role: TypeAlias = Literal[
     "beneath",
 ]
 KEYED = {"bid": "each unit's bid"} | {
-    role: role for role in ("each bus", "optimum", "setpoint", "available", "limit")
+    role: role for role in ("each bus", "others", "optimum", "setpoint", "available", "limit")
 }
 """The roles whose curves share one entry in a legend, with its words."""
 
@@ -98,7 +99,8 @@ class Stretch:
         return list(filter(re.compile(rf"{kind}-?\d+\.{quantity}").fullmatch, self.series))
 
     def curve(self, label: str, values: Vector, colour: str, role: Role = "line") -> Curve:
-        """Return a curve over these times."""
+        """Return a curve over these times. One for which no colour was left is of the others."""
+        role = "others" if colour == FAINT else role
         return Curve(label, self.times_s, values, colour, role)
 
     @cached_property
@@ -150,14 +152,15 @@ def near_the_price(panel: Panel, price: Vector) -> Panel:
     least, most = finite_range(rows)
     if most - least <= _FAR * (high - low) or (least, most) == (low, high):
         return panel
-    off = []
+    off: dict[str, list[str]] = {}  # by the values that they reach
     for own in panel.curves:
         least, most = finite_range([own.values, np.array([low])])
-        if ends := [f"{end:,.6g}" for end in (least, most) if not low <= end <= high]:
+        if ends := [f"{round(end, 2):,g}" for end in (least, most) if not low <= end <= high]:
             whose = "the optimum" if own.role == "optimum" else own.label
-            off.append(f"{whose} to {' and '.join(ends)}")
+            off.setdefault(" and ".join(ends), []).append(whose)
+    said = "; ".join(f"{some(names)} to {ends}" for ends, names in off.items())
     margin = 0.08 * (high - low) + 0.05
-    return panel._replace(span=(low - margin, high + margin), note=f"off the scale: {some(off)}")
+    return panel._replace(span=(low - margin, high + margin), note=f"off the scale: {said}")
 
 
 def extremes(values: Vector, most: int) -> Indices:

@@ -24,7 +24,7 @@ _LOSSES = ("lost", "outage", "filtered")
 
 def ages(run: Stretch) -> Panel | None:
     """Return the ages, if some messages are lost, skipped, unevenly late, or a whole round late."""
-    if not (log := run.run.log) or not log.tail[0]:
+    if not (log := run.run.log):
         return None
     period_s = log.header["period_ns"] / SECOND
     links = run.run.summary.get("links", {})
@@ -77,16 +77,23 @@ def ages(run: Stretch) -> Panel | None:
 
 def false_data(run: Stretch) -> list[Panel]:
     """Return a panel for each of the first numbers that are tampered with: true, and as told."""
-    tampered = any(own["kind"] == "tamper" for _, own in events_of(run.run.settings))
-    if not (tampered and (log := run.run.log) and log.tail[0]):
+    tampers = [own for own in events_of(run.run.settings) if own[1]["kind"] == "tamper"]
+    if not (tampers and (log := run.run.log)):
         return []
+
+    def is_tampered(link: str, field: str) -> bool:  # and not merely changed by a filter
+        kinds = "all", link.partition(".")[0]
+        return any(
+            own["field"] == field and own["link"].partition(".")[0] in kinds for _, own in tampers
+        )
+
     numbers = _affordable(run, log)
     tables: dict[tuple[str, str], tuple[str, int | None, Vector]] = {}
     for place, record in enumerate(_read(log.records, numbers)):
         for message in record.sent():
             for field, at, value in message.changes:
                 key, kind = (message.route.name, field), message.route.kind
-                if key not in tables and len(tables) < _MOST_FALSE:
+                if key not in tables and len(tables) < _MOST_FALSE and is_tampered(*key):
                     tables[key] = kind.fields[field], at, np.full((2, len(numbers)), np.nan)
                 if key in tables and at == tables[key][1]:  # of an array, the first that is changed
                     sent = kind.values(message.payload)[field]
@@ -96,7 +103,7 @@ def false_data(run: Stretch) -> list[Panel]:
         unit, (sent, arrived) = ("mHz", 1e3 * table) if unit == "Hz" else (unit, table)
         curves = [
             Curve("as sent", times_s, sent, INK),
-            Curve("as falsified", times_s, arrived, ALARM),
+            Curve("as it arrives", times_s, arrived, ALARM),
         ]
         note = "; ".join([f"{field} on the link {link}", *_sampling(numbers)])
         panels.append(Panel("False data", unit, curves, note=note))

@@ -8,7 +8,7 @@ import numpy as np
 
 from swingbid.errors import InputError, choices, some
 from swingbid.physics import Vector
-from swingbid.reports.colours import FEATURED, INK, PALE, colours
+from swingbid.reports.colours import FAINT, FEATURED, INK, PALE, colours
 from swingbid.reports.curves import (
     Curve,
     Panel,
@@ -23,7 +23,7 @@ from swingbid.reports.log_panels import ages, false_data
 from swingbid.reports.marks import ends_held
 
 _VARIABLE = "agent."
-_MOST_VARIABLES, _MOST_PANELS, _MOST_CURVES = 6, 12, 3 * FEATURED
+_MOST_VARIABLES, _MOST_PANELS, _MOST_CURVES = 6, 12, 60
 
 
 def panels_of(run: Stretch) -> list[Panel]:
@@ -137,15 +137,14 @@ def _by_quantity(run: Stretch, columns: Iterable[str], most: int) -> list[Panel]
         group[column if owner in group or not owner else owner] = column
     panels = []
     for quantity, group in list(groups.items())[:most]:
-        owners = list(group)
-        if len(owners) > _MOST_CURVES:
-            owners.sort(key=lambda owner: owner not in run.featured)
-        shown, rest = owners[:_MOST_CURVES], [group[own] for own in owners[_MOST_CURVES:]]
-        curves = _each(run, dict(zip(shown, run.rows([group[own] for own in shown]), strict=True)))
+        tints = dict(zip(group, colours(group, list(run.featured)), strict=True))
+        rest = [own for own in group if tints[own] == FAINT and len(group) > _MOST_CURVES]
+        shown = [own for own in group if not rest or tints[own] != FAINT]
+        rows = zip(shown, run.rows([group[own] for own in shown]), strict=True)
+        curves = [run.curve(owner, row, tints[owner]) for owner, row in rows]
         if rest:
-            curves.append(
-                run.curve(f"{len(rest):,} others", envelope(run.rows(rest)), PALE, "band")
-            )
+            band = envelope(run.rows([group[own] for own in rest]))
+            curves.insert(0, run.curve(f"{len(rest):,} others", band, PALE, "band"))
         panels.append(Panel(quantity, "", curves))
     if len(groups) > most:
         note = f"not drawn: {some(list(groups)[most:])}; plot --column draws any"

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from swingbid.reports.canvas import Canvas, literal
-from swingbid.reports.colours import FAINT, INK, PALETTE
+from swingbid.reports.colours import INK, PALETTE
 from swingbid.reports.curves import KEYED, Panel
 from swingbid.reports.marks import Marks
 
@@ -26,6 +26,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "bid": {"linewidth": 1.1},
     "price": {"linewidth": 1.4, "linestyle": (0, (5, 2)), "zorder": 2.3},
     "each bus": {"linewidth": 0.7},
+    "others": {"linewidth": 0.7, "zorder": 1.5},
     "optimum": {"linewidth": 0.8, "linestyle": (0, (7, 3))},
     "setpoint": {"linewidth": 1.2, "linestyle": ":"},
     "available": {"linewidth": 4, "alpha": 0.3},
@@ -62,16 +63,19 @@ def draw_panels(
         top += _GAP + tall
         box = _LEFT / _WIDTH, 1 - top / height, 1 - (_LEFT + _RIGHT) / _WIDTH, tall / height
         axes = figure.styled(figure.add_axes(box, sharex=figure.axes[0] if figure.axes else None))
-        axes.tick_params(labelbottom=panel is panels[-1], labelsize=9)
+        axes.xaxis.set_visible(panel is panels[-1])  # ticks are the dearest part of a figure
+        axes.tick_params(labelsize=9)
         axes.yaxis.set_major_locator(MaxNLocator(int(2 + 2.3 * tall), steps=[1, 2, 5, 10]))
         axes.yaxis.set_label_coords(-0.62 / (_WIDTH - _LEFT - _RIGHT), 0.5)
         axes.set_xlim(start_s, start_s + span_s)
         _fill(axes, panel, own)
         if panel.note:
-            axes.text(1, 1 + 0.03 / tall, literal(panel.note[:110]), transform=axes.transAxes,
+            axes.text(1, 1 + 0.03 / tall, literal(_short(panel.note, 110)), transform=axes.transAxes,
                       ha="right", va="bottom", style="italic", **small)  # fmt: skip
         _mark(axes, marks)
     _time_axis(axes, start_s, span_s)
+    for upper in figure.axes[:-1]:
+        _uprights(upper, list(axes.get_xticks()), (0, 1)).set(color="0.92", linestyle="-", zorder=0)
     axes.xaxis.set_label_coords(0.5, -0.28 / tall)
     for at_s, left, label, row in labels:
         rise = 72 * (_ROW * (rows - 1 - row) + 0.04 + _GAP * bool(panels[0].note))
@@ -86,7 +90,7 @@ def draw_panels(
 
 def _keys(panel: Panel) -> dict[str, tuple[str, str]]:
     """Return the entries of a panel's legend, each with its colour and its role."""
-    named = [own for own in panel.curves if own.role not in KEYED and own.colour != FAINT]
+    named = [own for own in panel.curves if own.role not in KEYED]
     keys: dict[str, tuple[str, str]] = {own.label: (own.colour, own.role) for own in named}
     for role, words in KEYED.items():
         if tints := {own.colour for own in panel.curves if own.role == role}:
@@ -121,7 +125,7 @@ def _time_axis(axes: Axes, start_s: float, span_s: float) -> None:
     axes.set_xlabel("Time (s)" if span_s < 3 * _HOUR_S else "Time (h)")
     if span_s >= 3 * _HOUR_S:
         first, last = start_s / _HOUR_S, (start_s + span_s) / _HOUR_S
-        round_hours = MaxNLocator(steps=[1, 2, 3, 6, 10]).tick_values(first, last)
+        round_hours = MaxNLocator(steps=[1, 2, 3, 5, 10]).tick_values(first, last)
         hours = [own for own in round_hours if first <= own <= last]
         axes.set_xticks([own * _HOUR_S for own in hours], [f"{own:g}" for own in hours])
 
