@@ -39,7 +39,7 @@ class Canvas(Figure):
                 raise InputError(f"{path}: the name must end in .png, .svg or .pdf")
             with replacing(Path(path)) as draft, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing from")
-                quick = {"pil_kwargs": {"compress_level": 3}} if ending == ".png" else {}
+                quick: Any = {"pil_kwargs": {"compress_level": 3}} if ending == ".png" else {}
                 self.savefig(draft, dpi=130, **quick)
         return self
 

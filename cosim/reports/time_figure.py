@@ -70,8 +70,8 @@ def draw_panels(
         axes.set_xlim(start_s, start_s + span_s)
         _fill(axes, panel, own)
         if panel.note:
-            axes.text(1, 1 + 0.03 / tall, literal(_short(panel.note, 110)), transform=axes.transAxes,
-                      ha="right", va="bottom", style="italic", **small)  # fmt: skip
+            corner = {"transform": axes.transAxes, "ha": "right", "va": "bottom", **small}
+            axes.text(1, 1 + 0.03 / tall, literal(_short(panel.note, 110)), corner, style="italic")
         _mark(axes, marks)
     _time_axis(axes, start_s, span_s)
     for upper in figure.axes[:-1]:

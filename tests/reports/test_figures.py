@@ -8,10 +8,12 @@ import swingbid
 from swingbid.agents import MarginalCost
 from swingbid.records.salvage import Salvaged
 from swingbid.reports import log_panels
+from swingbid.reports.canvas import Canvas
 from swingbid.reports.colours import PALETTE
 from swingbid.reports.curves import Stretch
 from swingbid.reports.marks import marks_of
 from swingbid.reports.panels import panels_of
+from swingbid.reports.sweep_figure import Scale, _colour_map
 
 
 def run(scenario, changes, out=None):
@@ -168,3 +170,11 @@ def test_every_stored_run_has_its_panels(folder):
     prices = curves(panels(result)["Bids and price"])
     (price,) = (values for (_, role), values in prices.items() if role == "price")
     assert price.tolist() == result["price"].tolist()
+
+
+def test_a_maps_colours_span_its_stable_cells_and_no_more():
+    figure, means = Canvas(4, 3), np.ma.masked_invalid([[0.4, 0.8], [0.6, 50.0]])
+    (panel,), scales = figure.panels(), [Scale("x", [1, 2]), Scale("y", [1, 2])]
+    beyond = _colour_map(figure, panel, scales, means, np.array([[False, False], [True, True]]))
+    assert panel.collections[0].get_clim() == (0.4, 0.8)
+    assert beyond.tolist() == [[False, False], [False, True]]
