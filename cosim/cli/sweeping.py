@@ -14,7 +14,7 @@ import typer
 import swingbid
 from swingbid.cli import shell
 from swingbid.cli.running import present
-from swingbid.cli.shell import ForceOption, JsonOption, ScenarioArgument, SetOption, say
+from swingbid.cli.shell import ForceOption, JsonOption, ScenarioArgument, SeedOption, SetOption, say
 from swingbid.errors import refuse_repeats
 from swingbid.records.folder import FIGURE
 from swingbid.reports import fixed
@@ -60,6 +60,7 @@ def sweep(
         typer.Option(metavar="NAME", help="Keep the figures of only these generators."),
     ] = None,
     set_: SetOption = None,
+    seed: SeedOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -70,7 +71,7 @@ def sweep(
 
         varied = [parse_setting(text) for text in vary or ()]
         refuse_repeats("vary", (key for key, _ in varied))
-        loaded = shell.load_scenario(scenario, set_)
+        loaded = shell.load_scenario(scenario, set_, seed)
         with _progress() as progress:
             done = swingbid.sweep(
                 loaded,
@@ -114,6 +115,7 @@ def tournament(
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     set_: SetOption = None,
+    seed: SeedOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -121,7 +123,7 @@ def tournament(
     with shell.command(as_json) as emit:
         from swingbid.studies.sweep.folder import STANDINGS
 
-        loaded = shell.load_scenario(scenario, set_)
+        loaded = shell.load_scenario(scenario, set_, seed)
         out = out or shell.fresh_folder(f"{loaded.name}-tournament")
         with _progress() as progress:
             done = swingbid.tournament(

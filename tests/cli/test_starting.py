@@ -26,7 +26,7 @@ def test_the_defaults_that_list_shows_can_be_given_back(cli):
     listed = json.loads(cli("list", "--json").stdout)["strategies"]
     for name, entry in listed.items():
         defaults = {k: p["default"] for k, p in entry["params"].items() if p["default"] is not None}
-        scenario, unit = ("battery", "Battery") if name == "arbitrage" else ("paper", "G1")
+        scenario, unit = ("low-inertia", "Battery") if name == "arbitrage" else ("paper", "G1")
         bare = swingbid.load(scenario, {f"generators.{unit}.strategy": name})
         given = swingbid.load(bare, {f"generators.{unit}.params": defaults})
         at = bare.market.names.index(unit)
