@@ -70,14 +70,16 @@ class Network:
 
     def islands(self) -> list[list[int]]:
         """Return the ids of the buses in each connected part, the largest part first."""
-        import networkx as nx
+        from scipy.sparse import coo_array, csgraph
 
         live = self.gamma_pu != 0
-        graph = nx.empty_graph(self.size)
-        ends = zip(self.from_bus[live].tolist(), self.to_bus[live].tolist(), strict=True)
-        graph.add_edges_from(ends)
-        parts = sorted(nx.connected_components(graph), key=len, reverse=True)
-        return [[self.bus_ids[bus] for bus in sorted(part)] for part in parts]
+        ends = self.from_bus[live].astype(np.int32), self.to_bus[live].astype(np.int32)
+        graph = coo_array((np.ones(len(ends[0])), ends), shape=(self.size, self.size))
+        count, labels = csgraph.connected_components(graph, directed=False)
+        parts: list[list[int]] = [[] for _ in range(count)]
+        for bus, label in zip(self.bus_ids, labels.tolist(), strict=True):
+            parts[label].append(bus)
+        return sorted(parts, key=len, reverse=True)
 
 
 class DcFlow:
@@ -97,6 +99,14 @@ class DcFlow:
         """Return the line flows that carry balanced injections."""
         network = self.network
         return network.base_mva * network.gamma_pu * network.differences(self.angles(injections_mw))
+
+    def flows_by_row(self, injections_mw: Vector) -> Vector:
+        """Return a row of line flows for each row of injections."""
+        network = self.network
+        angles = self._factors.solve((injections_mw / network.base_mva + self._shifted).T).T
+        across = angles[:, network.from_bus] - angles[:, network.to_bus] - network.shift_rad
+        flows_mw: Vector = network.base_mva * network.gamma_pu * across
+        return flows_mw
 
     def factors(self, line: int) -> Vector:
         """Return the share of an injection at each bus that ``line`` carries to the first bus."""

@@ -83,6 +83,10 @@ class Swing:
             not (p.governor or p.bounded) and p.ramp_mw_per_s == math.inf for p in grid.plants
         ]
         self._outputs = self.readings[self.layout.output_mw].data
+        self._loads, self._load_rates = (
+            self._nodes["load"][:buses],
+            self._nodes["load_rate"][:buses],
+        )
         self.set_loads(loads_mw)
         self._connect()
 
@@ -102,8 +106,8 @@ class Swing:
 
     def set_loads(self, loads_mw: Vector, rates_mw_per_s: Vector | float = 0.0) -> None:
         """Set the bus loads now, and the rates at which they move from now on."""
-        buses = self._nodes[: len(loads_mw)]
-        buses["load"], buses["load_rate"] = loads_mw / self._base, rates_mw_per_s / self._base
+        np.divide(loads_mw, self._base, self._loads)
+        np.divide(rates_mw_per_s, self._base, self._load_rates)
 
     def set_available(self, available_mw: Vector, rates_mw_per_s: Vector) -> None:
         """Set each plant's available power now, or NaN, and the rate at which it moves."""

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swingbid.agents.merit import MeritOrder
+from swingbid.agents.threads import one_thread
 from swingbid.conditions.bounds import Bounds
 from swingbid.conditions.state import Conditions
 from swingbid.durations import SECOND
-from swingbid.economics.optimum import NoOptimum, Optimum, endless, optimum_under
+from swingbid.economics.following import Follower
+from swingbid.economics.optimum import Infeasible, NoOptimum, Optimum, optimum_under
 from swingbid.engine.samples import Block
 from swingbid.physics import Vector
 
@@ -25,82 +26,71 @@ class Optima(NamedTuple):
 
 
 class OptimumTracker:
-    """Follows the optimum through a run.
-
-    It is exact except while loads move on a grid with line limits. Then it is solved at intervals,
-    and carried between them by the nodal prices, which gives a lower bound; ``exact`` turns False.
-    """
+    """Follows the optimum through a run. ``best`` is the last sample's, if nothing was moving."""
 
     def __init__(self, bounds: Bounds) -> None:
-        self.exact, self._bounds = True, bounds
         self.best: Optimum | None = None
-        self._shortfall_mw, self._solved_ns = 0.0, 0
-        self._solved: tuple[object, ...] = ()
-        self._loads_mw = np.zeros(0)
+        self._bounds, self._shortfall_mw, self._hopeless_until_ns = bounds, 0.0, 0
+        self._setting: tuple[object, ...] = ()
+        self._solved_mw: Vector | None = None
+        self._follower: Follower | None = None
 
     def measure(self, block: Block) -> Optima:
         """Return the optimum at each row of a block."""
-        conditions, rows = block.conditions, len(block.times_ns)
-        network = conditions.network
-        if self._bounds:
-            return self._row_by_row(block)
-        if not block.moving:
-            self._solve(conditions, block.loads_mw[-1], int(block.times_ns[0]), None)
-            steady = self._near(block.loads_mw[-1])
-            return Optima(*(np.repeat([value], rows, 0) for value in steady))
-        if not np.isfinite(network.limit_mw).any() and conditions.running.any():
-            return _by_merit(conditions, np.array([loads.sum() for loads in block.loads_mw]))
-        self.exact, found = False, []
-        interval_ns = max(SECOND // 2, network.size * SECOND // 400)
-        for row, loads_mw in enumerate(block.loads_mw):
-            if block.ticks[row]:
-                self._solve(conditions, loads_mw, int(block.times_ns[row]), interval_ns)
-            found.append(self._near(loads_mw))
-        return Optima(*map(np.array, zip(*found, strict=True)))
-
-    def _row_by_row(self, block: Block) -> Optima:
-        """Solve wherever the loads, the available power or a store's output have changed."""
-        state, found = copy(block.conditions), []
-        for now, loads_mw, mw in zip(
-            block.times_ns.tolist(), block.loads_mw, block.grid.output_mw, strict=True
+        now, rows = block.conditions, len(block.times_ns)
+        if self._setting != (
+            setting := (now.costs, now.running.tobytes(), now.lines_in_service.tobytes())
         ):
-            state.costs = self._bounds.costs(block.conditions.costs, now, mw)
-            self._solve(state, loads_mw, now, None)
-            found.append(self._near(loads_mw))
-        return Optima(*map(np.array, zip(*found, strict=True)))
+            self._setting, self._solved_mw, self._follower = setting, None, None
+            self._hopeless_until_ns = 0
+        if block.moving or self._bounds:
+            self._solved_mw = None
+            with one_thread():
+                optima = self._follow(block)
+            self.best = None
+            return optima
+        if self._solved_mw is None or not np.array_equal(block.loads_mw[-1], self._solved_mw):
+            self._solved_mw = block.loads_mw[-1]
+            self._solve(now, self._solved_mw)
+        none = np.full(len(now.costs), np.nan), np.nan, np.nan
+        found = (best.mw, best.price, best.cost_per_h) if (best := self.best) else none
+        steady = self._solved_mw.sum(), *found, self._shortfall_mw
+        return Optima(*(np.repeat([value], rows, 0) for value in steady))
 
-    def _solve(self, state: Conditions, loads_mw: Vector, now: int, interval: int | None) -> None:
-        """Solve afresh, unless nothing has changed, or only the loads within ``interval``."""
-        setting = (
-            [vars(cost) for cost in state.costs],
-            state.running.tobytes(),
-            state.lines_in_service.tobytes(),
-        )
-        recent = interval is not None and now - self._solved_ns < interval
-        if setting == self._solved and (recent or np.array_equal(loads_mw, self._loads_mw)):
-            return
-        self._solved, self._solved_ns = setting, now
-        self._loads_mw = loads_mw
+    def _follow(self, block: Block) -> Optima:
+        now, loads_mw = block.conditions, np.array(block.loads_mw)
+        live, totals_mw = np.flatnonzero(now.running), loads_mw.sum(axis=1)
+        mw, price = np.zeros(block.setpoints_mw.shape), np.full(len(loads_mw), np.nan)
+        low, high = self._bounds.limits_mw(now.costs, block.times_ns, block.grid.output_mw)
+        if len(live) and (now.lines_in_service.all() or self._follower or len(now.islands) == 1):
+            network = now.network.with_lines(now.lines_in_service)
+            costs = [now.costs[unit] for unit in live]
+            self._follower = self._follower or Follower(costs, now.buses[live], network)
+            limits = (low[:, live], high[:, live]) if self._bounds else None
+            mw[:, live], price = self._follower.solve(loads_mw, limits)
+        shortfall_mw = np.maximum(totals_mw - high[:, live].sum(axis=1), 0.0) * np.isnan(price)
+        mw[np.isnan(price)] = np.nan
+        for row in np.flatnonzero(np.isnan(price) & (shortfall_mw == 0)).tolist():
+            if best := self._solve_alone(block, row):
+                mw[row], price[row] = best.mw, best.price
+            shortfall_mw[row] = self._shortfall_mw
+        return Optima(totals_mw, mw, price, now.costs_per_h(mw).sum(axis=1), shortfall_mw)
+
+    def _solve_alone(self, block: Block, row: int) -> Optimum | None:
+        """Solve from nothing. Where the lines allow no dispatch, that is slow, and so only done
+        twice a second, or from 200 buses up every 2.5 ms per bus."""
+        now, time_ns = copy(block.conditions), int(block.times_ns[row])
+        if time_ns < self._hopeless_until_ns:
+            return None
+        now.costs = self._bounds.costs(now.costs, time_ns, block.grid.output_mw[row])
+        if isinstance(self._solve(now, block.loads_mw[row]), Infeasible) and block.ticks[row]:
+            self._hopeless_until_ns = time_ns + max(SECOND // 2, now.network.size * SECOND // 400)
+        return self.best
+
+    def _solve(self, conditions: Conditions, loads_mw: Vector) -> NoOptimum | None:
         try:
-            self.best, self._shortfall_mw = optimum_under(state, loads_mw), 0.0
+            self.best, self._shortfall_mw = optimum_under(conditions, loads_mw), 0.0
         except NoOptimum as error:
             self.best, self._shortfall_mw = None, error.shortfall_mw
-        self._unknown_mw = np.full(len(state.costs), np.nan)
-
-    def _near(self, loads_mw: Vector) -> tuple[float, Vector, float, float, float]:
-        if (best := self.best) is None:
-            return loads_mw.sum(), self._unknown_mw, np.nan, np.nan, self._shortfall_mw
-        cost = best.cost_per_h + (best.bus_prices * (loads_mw - self._loads_mw)).sum()
-        return loads_mw.sum(), best.mw, best.price, cost, 0.0
-
-
-def _by_merit(conditions: Conditions, totals_mw: Vector) -> Optima:
-    live = np.flatnonzero(conditions.running)
-    order = MeritOrder([conditions.costs[unit].segments() for unit in live])
-    mw = np.zeros((len(totals_mw), len(conditions.costs)))
-    mw[:, live], price = order.dispatch(totals_mw)
-    unreachable = (totals_mw > order.max_mw) | (totals_mw < order.min_mw)
-    missing = unreachable | endless(mw)
-    mw[missing], price[missing] = np.nan, np.nan
-    cost = conditions.costs_per_h(mw).sum(axis=1)
-    return Optima(totals_mw, mw, price, cost, np.maximum(totals_mw - order.max_mw, 0.0))
+            return error
+        return None

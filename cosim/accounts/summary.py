@@ -62,7 +62,7 @@ def summarise(
             "cost": cost,
             "optimal_cost": ledger.optimal_cost,
             "cost_above_optimum": cost - ledger.optimal_cost,
-            "optimum_is_exact": optimum.exact,
+            "optimum_is_exact": True,  # stored summaries may have false
             "payments": ledger.revenue.sum(),
             "shortfall_mwh": ledger.shortfall_mwh,
             "seconds_at_cap": totals.seconds_at_cap,
@@ -74,9 +74,8 @@ def summarise(
     }
     if areas := _areas(scenario, ledger):
         summary["areas"] = areas
-    known = None if block.moving else optimum.best
     summary["at_optimum"], summary["audit"] = final_audit(
-        scenario, block, summary, known, totals.held_offers
+        scenario, block, summary, optimum.best, totals.held_offers
     )
     if changes := scenario.resolved.get("changes"):
         summary["changes"] = [Change(**change).model_dump() for change in changes]
@@ -89,9 +88,8 @@ def _status(scenario: Scenario, ledger: Ledger, last_event_ns: int) -> tuple[str
     end_ns, meters = int(block.times_ns[-1]), block.conditions.meters
     balanced, still, oscillating = ledger.envelopes.motion(load_mw, block.price[-1], last_event_ns)
     noise = (meters.load_noise * abs(load_mw), meters.frequency_noise_hz) if meters else (0.0, 0.0)
-    late_ns = end_ns * 95 // 100
-    driven = any(noise) or block.conditions.demand.drives_after(late_ns)
-    driven = driven or scenario.system.bounds.moves_after(late_ns)
+    until_ns = max(block.conditions.demand.driven_until_ns, scenario.system.bounds.moves_until_ns)
+    driven = any(noise) or end_ns * 95 // 100 < until_ns
     halfway_ns = (last_event_ns + end_ns) // 2
     if oscillating and (not driven or ledger.spectrum.exceeds_drive(halfway_ns, *noise)):
         return "oscillating", None

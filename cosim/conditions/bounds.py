@@ -7,7 +7,7 @@ import numpy as np
 from swingbid.agents.costs import Cost, within
 from swingbid.conditions.demand import Curve
 from swingbid.durations import SECOND
-from swingbid.physics import Vector
+from swingbid.physics import Indices, Vector
 
 
 @dataclass(frozen=True)
@@ -21,30 +21,35 @@ class Bounds:
     def __bool__(self) -> bool:
         return bool(self.available or self.stores)
 
-    def available_mw(self, time_ns: int) -> Vector:
-        """Return each unit's available power, or NaN if it has no profile."""
-        mw = np.full(self.units, np.nan)
+    def available_mw(self, time_ns: int | Indices) -> Vector:
+        """Return each unit's available power, or NaN with no profile, in a row for each time."""
+        mw = np.full((*np.shape(time_ns), self.units), np.nan)
         for unit, curve in self.available.items():
-            mw[unit] = np.interp(time_ns / SECOND, curve.times_s, curve.values)
+            mw[..., unit] = np.interp(time_ns / SECOND, curve.times_s, curve.values)
         return mw
 
-    def moves_after(self, now_ns: int) -> bool:
-        """Say whether some available power goes on changing after ``now_ns``."""
-        return any(now_ns < curve.times_s[-1] * SECOND for curve in self.available.values())
+    @property
+    def moves_until_ns(self) -> float:
+        """The time until which some available power changes."""
+        return max((own.times_s.item(-1) * SECOND for own in self.available.values()), default=0.0)
 
-    def costs(
-        self, costs: tuple[Cost, ...], time_ns: int, outputs_mw: Vector | None = None
-    ) -> tuple[Cost, ...]:
-        """Return the costs over the ranges that the central optimum has at an instant.
+    def limits_mw(
+        self, costs: tuple[Cost, ...], time_ns: int | Indices, outputs_mw: Vector | None = None
+    ) -> tuple[Vector, Vector]:
+        """Return the units' ranges in the central optimum, at an instant or in a row for each.
 
         What a store should do depends on the future, so its output is taken as given: as in
         ``outputs_mw``, or else as at the start.
         """
-        bounded, available_mw = list(costs), self.available_mw(time_ns).tolist()
-        for unit in self.available:
-            high = available_mw[unit]
-            bounded[unit] = within(costs[unit], min(costs[unit].min_mw, high), high)
-        for unit, start_mw in self.stores.items():
-            mw = start_mw if outputs_mw is None else float(outputs_mw[unit])
-            bounded[unit] = within(costs[unit], mw, mw)
-        return tuple(bounded)
+        high = np.fmin([cost.max_mw for cost in costs], self.available_mw(time_ns))
+        low = np.minimum([cost.min_mw for cost in costs], high)
+        for unit, mw in self.stores.items():
+            low[..., unit] = high[..., unit] = mw if outputs_mw is None else outputs_mw[..., unit]
+        return low, high
+
+    def costs(
+        self, costs: tuple[Cost, ...], time_ns: int, outputs_mw: Vector | None = None
+    ) -> tuple[Cost, ...]:
+        """Return the costs over those ranges."""
+        low, high = self.limits_mw(costs, time_ns, outputs_mw)
+        return tuple(map(within, costs, low.tolist(), high.tolist())) if self else costs

@@ -1,12 +1,13 @@
 """The bus loads over time, as the events so far make them."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swingbid.conditions.noise import Noise
 from swingbid.durations import SECOND
-from swingbid.physics import Vector
+from swingbid.physics import Indices, Vector
 from swingbid.physics.network import frozen
 
 
@@ -75,33 +76,41 @@ class Demand:
             self._noises[bus] = Noise(self._seed, streams, at_ns, std, correlation_ns)
         self.noise_step_ns = min((noise.step_ns for noise in self._noises.values()), default=0)
 
-    def moves_after(self, now_ns: int) -> bool:
-        """Say whether the loads go on changing after ``now_ns`` without a further event."""
-        return now_ns < self._ramps_until_ns or self.drives_after(now_ns)
+    @property
+    def moves_until_ns(self) -> float:
+        """The time until which the loads go on changing, without a further event."""
+        return max(self._ramps_until_ns, self.driven_until_ns)
 
-    def drives_after(self, now_ns: int) -> bool:
-        """Say whether noise or a profile still moves the loads after ``now_ns``."""
-        profiles = (*self._in_mw.values(), *self._on_top)
-        return bool(self._noises) or any(now_ns < profile.end_ns for profile in profiles)
+    @property
+    def driven_until_ns(self) -> float:
+        """The time until which noise or a profile moves the loads."""
+        ends = (profile.end_ns for profile in (*self._in_mw.values(), *self._on_top))
+        return math.inf if self._noises else max(ends, default=0.0)
 
     def at(self, time_ns: int) -> Vector:
-        """Return the loads in MW. The times asked for must not go back to an earlier noise step."""
-        (loads, weights), added = self._schedule(time_ns), np.zeros(len(self._to_ns))
+        """Return the loads in MW. Noise limits how far the times asked for may go back."""
+        return self.over(np.array([time_ns]))[0]  # type: ignore[no-any-return]
+
+    def over(self, times_ns: Indices) -> Vector:
+        """Return a read-only row of loads for each of some rising times."""
+        column = times_ns[:, None]
+        loads, weights = self._schedule(column[:, None]).swapaxes(0, 1)
+        added = np.zeros(loads.shape)
         for profile in self._in_mw.values():
-            loads[profile.buses] += weights[profile.buses] * profile.at(time_ns)
+            loads[:, profile.buses] += weights[:, profile.buses] * profile.at(column)
         for profile in self._on_top:
             if profile.curve.in_mw:
-                added[profile.buses] += profile.at(time_ns)
+                added[:, profile.buses] += profile.at(column)
             else:
-                loads[profile.buses] *= profile.at(time_ns)
+                loads[:, profile.buses] *= profile.at(column)
         for bus, noise in self._noises.items():
-            loads[self._buses(bus)] *= 1 + noise.at(time_ns)
-        return frozen(loads + added)
+            loads[:, self._buses(bus)] *= 1 + np.array([noise.at(ns) for ns in times_ns.tolist()])
+        return frozen(loads + added).reshape(loads.shape)
 
     def _buses(self, bus: int | None) -> slice:
         return slice(None) if bus is None else slice(self._positions[bus], self._positions[bus] + 1)
 
-    def _schedule(self, time_ns: int) -> Vector:
+    def _schedule(self, time_ns: int | Indices) -> Vector:
         done = (time_ns - self._from_ns) / np.maximum(self._to_ns - self._from_ns, 1)
         ramping = self._from + done * (self._to - self._from)
         return np.where(time_ns >= self._to_ns, self._to, ramping)
@@ -116,6 +125,6 @@ class _Profile(NamedTuple):
     def end_ns(self) -> float:
         return float(self.start_ns + self.curve.times_s[-1] * SECOND)
 
-    def at(self, time_ns: int) -> float:
+    def at(self, time_ns: int | Indices) -> Any:
         curve = self.curve
-        return float(np.interp((time_ns - self.start_ns) / SECOND, curve.times_s, curve.values))
+        return np.interp((time_ns - self.start_ns) / SECOND, curve.times_s, curve.values)

@@ -1,6 +1,7 @@
 """Load noise that depends on the seed, the bus and the time alone."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from itertools import count
 
@@ -10,6 +11,7 @@ from swingbid.durations import SECOND
 from swingbid.physics import Vector
 from swingbid.streams import stream
 
+MEMORY = 64
 _BLOCK = 1024
 """The steps of noise that one stream gives. Another number would give every seed other loads."""
 
@@ -26,19 +28,20 @@ class Noise:
         self._fresh = std * math.sqrt(1 - self._kept**2)
         first = -(-at_ns // self.step_ns)
         self._draws = _normals(seed, streams, first)
-        self._before = self._after = np.zeros(len(streams))
-        self._after_ns = first * self.step_ns
+        self._values = deque([np.zeros(len(streams))] * 2, MEMORY + 2)
+        self._last_ns = first * self.step_ns
 
     def at(self, time_ns: int) -> Vector:
-        """Return the values. Times must not go back to an earlier step."""
-        while self._after_ns < time_ns:
-            self._before = self._after
-            self._after = self._kept * self._before + self._fresh * next(self._draws)
-            self._after_ns += self.step_ns
-        early = (self._after_ns - time_ns) / self.step_ns
+        """Return the values. Times must not go back by more than ``MEMORY`` steps."""
+        values = self._values
+        while self._last_ns < time_ns:
+            values.append(self._kept * values[-1] + self._fresh * next(self._draws))
+            self._last_ns += self.step_ns
+        back, early_ns = divmod(self._last_ns - time_ns, self.step_ns)
+        before, after, early = values[-2 - back], values[-1 - back], early_ns / self.step_ns
         # A blend of two values varies less than either, by this factor.
         spread = math.sqrt(1 - 2 * early * (1 - early) * (1 - self._kept))
-        return early / spread * self._before + (1 - early) / spread * self._after
+        return early / spread * before + (1 - early) / spread * after
 
 
 def _normals(seed: int, names: list[str], first: int) -> Iterator[Vector]:

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swingbid.agents.costs import Cost, Quadratic
-from swingbid.economics.optimum import ENDLESS_MW, Infeasible, Optimum, Unbounded, optimum
+from swingbid.agents.merit import ENDLESS_MW
+from swingbid.economics.optimum import Infeasible, Optimum, Unbounded, optimum
 from swingbid.physics import Indices, Network, Vector
 
 _ROUNDING = 1e-7

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
 from swingbid.agents.clearing import mean_price
 from swingbid.agents.costs import Cost
+from swingbid.agents.least_cost import SOLVED, minimise
+from swingbid.agents.merit import ENDLESS_MW, MeritOrder
 from swingbid.conditions.state import Conditions
 from swingbid.physics import Flags, Indices, Network, Vector
 from swingbid.physics.network import DcFlow
 
-ENDLESS_MW = 1e8  # stands in for an infinite limit in the merit order
 _FAR = 100  # a limit of this many times the whole load is far from any likely dispatch
 _NO_MINIMUM = "the cost has no minimum: an unlimited unit buys from a cheaper one"
 
@@ -51,69 +51,6 @@ class SolverFailure(NoOptimum):
     """The solver gave up. That says nothing about whether the load can be met."""
 
 
-class MeritOrder:
-    """All units' supply curves, added up: the exact economic dispatch when no line binds."""
-
-    def __init__(self, costs: Sequence[Cost]) -> None:
-        pieces = [(unit, *piece) for unit, cost in enumerate(costs) for piece in cost.segments()]
-        unit, self.start, self.end, self.intercept, self.slope = np.array(pieces).reshape(-1, 5).T
-        self.costs, self.unit = costs, unit.astype(np.intp)
-        # A unit's output is the sum over its pieces, each after the first counted from its start.
-        self.offset = np.where(np.diff(self.unit, prepend=-1) == 0, self.start, 0.0)
-        self._low, self._high = np.clip([self.start, self.end], -ENDLESS_MW, ENDLESS_MW)
-        self._cheapest, self._dearest = self.intercept + self.slope * [self._low, self._high]
-        movable = self._high > self._low
-        corners = np.unique([self._cheapest[movable], self._dearest[movable]])
-        self._corners = corners if len(corners) else np.zeros(1)
-        self.min_mw = sum(cost.min_mw for cost in costs)
-        self.max_mw = sum(cost.max_mw for cost in costs)
-
-    def dispatch(self, totals_mw: Vector) -> tuple[Vector, Vector]:
-        """Return a row of outputs and a price for each total. Units that tie share by range."""
-        targets = totals_mw + self.offset.sum()
-        below = np.zeros(len(targets), dtype=np.intp)
-        above = np.full(len(targets), 2 * len(self._corners) - 1)
-        while (open_ := above - below > 1).any():
-            middle = (below + above) // 2
-            enough = self._supply(middle).sum(axis=1) >= targets
-            below = np.where(open_ & ~enough, middle, below)
-            above = np.where(open_ & enough, middle, above)
-        least, most = self._supply(below), self._supply(above)
-        gap = (most - least).sum(axis=1)
-        share = np.clip((targets - least.sum(axis=1)) / np.where(gap > 0, gap, 1.0), 0, 1)
-        cheap, dear = self._corners[below // 2], self._corners[above // 2]
-        pieces_mw = least + share[:, None] * (most - least)
-        # In a tie, sharing by range can make a unit with no minimum buy millions of MW in vain.
-        for row in np.flatnonzero((cheap == dear) & (pieces_mw.min(axis=1) < -ENDLESS_MW / 100)):
-            pieces_mw[row] = _shared_from_zero(targets[row], least[row], most[row])
-        return self.outputs(pieces_mw), cheap + share * (dear - cheap)
-
-    def outputs(self, pieces_mw: Vector) -> Vector:
-        """Add up the pieces, along the last axis, into the units' outputs."""
-        firsts = np.flatnonzero(np.diff(self.unit, prepend=-1))
-        outputs_mw: Vector = np.add.reduceat(pieces_mw - self.offset, firsts, axis=-1)
-        return outputs_mw
-
-    def _supply(self, places: Indices) -> Vector:
-        """Return each piece's output just below (even places) or at (odd) a corner price."""
-        price, at = self._corners[places // 2][:, None], (places % 2 == 1)[:, None]
-        sloped = (price - self.intercept) / np.where(self.slope > 0, self.slope, 1.0)
-        taken = (price > self._dearest) | ((price == self._dearest) & (at | (self.slope > 0)))
-        partly = (price > self._cheapest) & (self.slope > 0)
-        inside = np.clip(sloped, self._low, self._high)
-        pieces_mw: Vector = np.where(taken, self._high, np.where(partly, inside, self._low))
-        return pieces_mw
-
-
-def _shared_from_zero(total_mw: float, least: Vector, most: Vector) -> Vector:
-    """Start each piece as near to zero as it can be, and share the rest by the room left."""
-    idle = np.clip(0.0, least, most)
-    rest_mw = total_mw - idle.sum()
-    room = (most if rest_mw > 0 else least) - idle
-    shared: Vector = idle + room * rest_mw / (room.sum() or 1.0)
-    return shared
-
-
 def optimum(
     costs: Sequence[Cost], buses: Indices, loads_mw: Vector, network: Network | None = None
 ) -> Optimum:
@@ -121,7 +58,7 @@ def optimum(
 
     Raises ``Infeasible``, ``Unbounded`` or ``SolverFailure``, with the cause, if none is found.
     """
-    order, load_mw = MeritOrder(costs), float(loads_mw.sum())
+    order, load_mw = MeritOrder([cost.segments() for cost in costs]), float(loads_mw.sum())
     slack_mw = 1e-9 * (1 + abs(load_mw))
     cause = f"the load is {load_mw:.6g} MW, and the units"
     if not costs or load_mw > order.max_mw + slack_mw:
@@ -197,7 +134,7 @@ class _Answer(NamedTuple):
 
     @property
     def solved(self) -> bool:
-        return self.status in ("Solved", "AlmostSolved")
+        return self.status in SOLVED
 
 
 def _solve(
@@ -252,21 +189,9 @@ def _dc_programme(
     rows = sparse.vstack([physics, each[fixed], each[capped], -each[floored]])
     sides = [demand_mw / base, network.shift_rad[live], lows[fixed], highs[capped], -lows[floored]]
     equalities = buses + lines + int(fixed.sum())
-    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(rows.shape[0] - equalities)]
-
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-7
     rest = np.zeros(lines + buses)
-    solution = clarabel.DefaultSolver(
-        sparse.csc_matrix(sparse.diags_array(np.concatenate([slope * base, rest]))),
-        np.concatenate([intercept, rest]),
-        sparse.csc_matrix(rows),
-        np.concatenate(sides),
-        cones,
-        settings,
-    ).solve()
+    objective = np.concatenate([slope * base, rest]), np.concatenate([intercept, rest])
+    solution = minimise(*objective, rows, np.concatenate(sides), equalities)
     mw, flows_mw, _ = np.split(base * np.array(solution.x), [pieces, pieces + lines])
     return _Answer(str(solution.status), mw, flows_mw, -np.array(solution.z[:buses]))
 

@@ -1,8 +1,13 @@
 """The physics: its process, and the grid in motion that follows the conditions."""
 
+from collections import deque
+from itertools import repeat
+from typing import Any
+
 import numpy as np
 
 from swingbid.comms.clock import PHYSICS, Alarm, Process
+from swingbid.conditions.noise import MEMORY
 from swingbid.conditions.state import Conditions
 from swingbid.config.scenario import Scenario
 from swingbid.durations import SECOND
@@ -49,9 +54,10 @@ class PowerSystem:
     def __init__(self, scenario: Scenario, conditions: Conditions) -> None:
         start = scenario.start
         self.swing = Swing(scenario.grid, scenario.step_ns, start.outputs_mw, start.loads_mw)
-        self.conditions, self._aimed_mw = conditions, start.loads_mw
+        self.conditions = conditions
         self._last_tick_ns = self.next_tick_ns = 0
         self.period_ns, self._tick_ns = scenario.period_ns, scenario.tick_ns
+        self._legs: deque[tuple[Any, ...]] = deque()
         self._bounds = scenario.system.bounds
         self.moving, self._struck = False, bool(self._bounds)
 
@@ -68,24 +74,41 @@ class PowerSystem:
 
     def aim(self, now: int, due_ns: int) -> int:
         """At a tick, head the loads for their values at the next. Return the time until then."""
-        demand, next_ns = self.conditions.demand, due_ns
-        for step in (self.period_ns, self._tick_ns, demand.noise_step_ns):
-            if step and now - now % step + step < next_ns:
-                next_ns = now - now % step + step
-        self._last_tick_ns, self.next_tick_ns = now, next_ns
+        self._last_tick_ns, self.next_tick_ns = now, self._tick_after(now, due_ns)
         if self._struck or self.moving:
-            self.conditions.loads_mw = loads = demand.at(now) if self._struck else self._aimed_mw
-            moves = demand.moves_after(now) or self._bounds.moves_after(now)
-            self._struck, self.moving = False, next_ns > now and moves
-            self._aimed_mw = demand.at(next_ns) if self.moving else loads
-            self.swing.set_loads(loads, (self._aimed_mw - loads) * SECOND / max(next_ns - now, 1))
-            if self._bounds:
-                first, last = map(self._bounds.available_mw, (now, next_ns))
-                self.swing.set_available(first, (last - first) * SECOND / max(next_ns - now, 1))
-        return next_ns - now
+            if self._struck or not self._legs:
+                self._plan(now, due_ns)
+            self.moving, loads_mw, rates, *available = self._legs.popleft()
+            self.conditions.loads_mw, self._struck = loads_mw, False
+            self.swing.set_loads(loads_mw, rates)
+            if available:
+                self.swing.set_available(*available)
+        return self.next_tick_ns - now
 
     def loads_mw(self, now: int) -> Vector:
         """Return the loads at a time from the last tick up to the next, before its events."""
         if self.moving and now != self._last_tick_ns:
             return self.conditions.demand.at(now)
         return self.conditions.loads_mw
+
+    def _tick_after(self, now: int, due_ns: int) -> int:
+        for step in (self.period_ns, self._tick_ns, self.conditions.demand.noise_step_ns):
+            if step and now - now % step + step < due_ns:
+                due_ns = now - now % step + step
+        return due_ns
+
+    def _plan(self, now: int, due_ns: int) -> None:
+        """Work out the legs from tick to tick for a while, which is quicker than one by one."""
+        demand, bounds, times = self.conditions.demand, self._bounds, [now]
+        until_ns = min(max(demand.moves_until_ns, bounds.moves_until_ns), due_ns)
+        while len(times) <= MEMORY and times[-1] < until_ns:
+            times.append(self._tick_after(times[-1], due_ns))
+        moving = len(times) > 1
+        times_ns = np.array(times * (2 - moving))
+        lengths_ns = np.maximum(np.diff(times_ns), 1)[:, None]
+        loads_mw = demand.over(times_ns)
+        legs = [loads_mw[:-1], np.diff(loads_mw, axis=0) * SECOND / lengths_ns]
+        if bounds:
+            available_mw = bounds.available_mw(times_ns)
+            legs += available_mw[:-1], np.diff(available_mw, axis=0) * SECOND / lengths_ns
+        self._legs = deque(zip(repeat(moving), *legs, strict=False))

@@ -15,10 +15,11 @@ from swingbid.records.folder import SUMMARY
 from swingbid.records.log_reader import Log
 from swingbid.records.salvage import Salvaged
 from swingbid.schema.events import LoadChange, LoadNoise, LoadProfile
-from swingbid.schema.keys import Key, format_key
+from swingbid.schema.keys import Key, find, format_key
 from swingbid.simulation import run_until
 
-_FOLLOWS_LOADS = re.compile(r"^(load_mw|optimal_.*)$|\.optimal_mw$")
+_OPTIMAL = re.compile(r"^optimal_|\.optimal_mw$")
+_FOLLOWS_LOADS = re.compile(rf"^load_mw$|{_OPTIMAL.pattern}")
 
 
 def check_in_full(run: Salvaged, scenario: Scenario, tolerance: float, notes: list[str]) -> None:
@@ -54,6 +55,8 @@ def check_in_full(run: Salvaged, scenario: Scenario, tolerance: float, notes: li
             "not compared: the status, settling times, RoCoF, the worst loading, the audit, the "
             "ages on links, and the optimum over time."
         )
+    elif _was_bound(run.summary):
+        notes.append("Its optimum was only a bound, and is exact now, so that was not compared.")
 
 
 def corrected_loads(scenario: Scenario) -> str | None:
@@ -109,7 +112,8 @@ def _compare_series(
         what = f"the time in row {row}"
         raise Difference(round(at_s * SECOND) // period_ns, "series", what, logged, time_s)
     between_ticks = old and scenario.every_ns % scenario.tick_ns
-    columns = [name for name in stored if not (between_ticks and _FOLLOWS_LOADS.search(name))]
+    left_out = _FOLLOWS_LOADS if between_ticks else _OPTIMAL if _was_bound(run.summary) else None
+    columns = [name for name in stored if not (left_out and left_out.search(name))]
     if first := first_differing_sample(run, again, columns, tolerance):
         what = f"{first[1]} at {first[0]:.12g} s"
         raise Difference(round(first[0] * SECOND) // period_ns, "series", what, *first[2:])
@@ -122,10 +126,18 @@ def _compare_summaries(
         # The assumptions tell how the scenario was completed, and the stored one is complete.
         newer = stored == NOTHING and bool(tolerance)  # a figure that its writer did not have
         excused = key[0] == "assumptions" or newer or (old and _corrected(key))
+        excused = excused or (
+            _was_bound(summary) and bool(re.search("optim|shortfall", str(key[-1])))
+        )
         if key == ("cause",) and stored and made:  # a traceback names files where they then were
             excused = bool(tolerance) or str(stored).splitlines()[0] == made.splitlines()[0]
         if not excused:
             raise Difference(again["rounds"] - 1, "summary", format_key(key), stored, made)
+
+
+def _was_bound(summary: dict[str, Any]) -> bool:
+    """Say whether a run's optimum was only a bound, as before version 0.3 under moving loads."""
+    return find(summary, ("totals", "optimum_is_exact")) is False
 
 
 def _corrected(key: Key) -> bool:

@@ -85,7 +85,14 @@ class StoredSeries(Mapping[str, Vector]):
             with pq.ParquetFile(self._path, metadata=self._metadata) as file:
                 read = file.read(list(names), use_threads=False)
             by_name = dict(zip(read.column_names, read.columns, strict=True))
-            rows = [by_name[name].to_numpy() for name in names]
+            rows = [_values(by_name[name].combine_chunks()) for name in names]
             return np.array(rows) if rows else np.empty((0, 0))
         except (OSError, pa.ArrowException):
             raise InputError(f"{self._path}: this file is missing or damaged") from None
+
+
+def _values(column: Any) -> Any:
+    """Return a column's numbers. ``to_numpy`` would import pandas, which takes a while."""
+    if column.null_count or column.type != pa.float64() or not len(column):
+        return column.to_numpy(zero_copy_only=False)
+    return np.frombuffer(column.buffers()[1], float, len(column), 8 * column.offset)

@@ -74,9 +74,9 @@ def test_meter_errors_reach_the_iso_and_not_the_grid(tmp_path):
     assert (mw.mean(), mw.std()) == pytest.approx((110, 3), abs=0.2)
 
 
-def test_the_optimum_under_line_limits_is_flagged_as_approximate_while_loads_move():
+def test_the_optimum_under_line_limits_is_exact_while_loads_move():
     result = run("congested", duration="60 s")
-    assert not result.summary["totals"]["optimum_is_exact"]
+    assert result.summary["totals"]["optimum_is_exact"]
     for time_s in (20.2, 33.4, 60):
         exact = swingbid.dispatch("congested", at=f"{time_s} s")["cost_per_h"]
-        assert exact * (1 - 1e-4) < at(result, "optimal_cost_per_h", time_s) <= exact * (1 + 1e-9)
+        assert at(result, "optimal_cost_per_h", time_s) == pytest.approx(exact, rel=1e-9)

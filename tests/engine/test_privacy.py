@@ -39,7 +39,7 @@ def reachable(*roots):
 
 
 def numbers(objects):
-    return {item for item in objects if isinstance(item, float)}
+    return {item for item in objects if isinstance(item, float) and item == item}
 
 
 def spy_on(name, **overrides):
