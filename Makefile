@@ -48,11 +48,11 @@ lint: $(STAMP)-dev
 	$(BIN)/mypy -p swingbid
 
 bench: $(STAMP)-bench
-	status=0; for name in speed scale margin sweep logs; do \
+	status=0; for name in speed moving command scale margin sweep logs tables; do \
 	  $(BIN)/python -E benchmarks/$$name.py || status=1; done; exit $$status
 
 validate: $(STAMP)-bench
-	status=0; for name in grids scarcity margins areas andes anchoring; do \
+	status=0; for name in grids scarcity margins areas andes anchoring offers psse; do \
 	  $(BIN)/python -E benchmarks/validate_$$name.py || status=1; done; exit $$status
 
 schema: $(STAMP)
