@@ -12,7 +12,7 @@ from swingbid.reports.html.charts import charts_of
 from swingbid.reports.html.network import Drawing
 from swingbid.reports.html.pieces import bullets, fill, packed, page, plotly, scripts
 from swingbid.reports.html.rounds import choose_rounds, frames_of, most_rounds
-from swingbid.reports.html.summary import heading_of, sections_of
+from swingbid.reports.html.summary import sections_of
 
 if TYPE_CHECKING:
     from swingbid.records.result import Run
@@ -48,7 +48,7 @@ def report(run: "Run", out: str | PathLike[str] | None = None) -> Path:
 def _run_page(run: Salvaged) -> bytes:
     charts, drawing, code = charts_of(run), Drawing(run), plotly() + scripts()
     most = most_rounds(run, drawing.values_per_round)
-    heading = name_of(run), heading_of(run)[1], "\n".join(about(run))
+    heading = name_of(run), run.summary.get("status", "incomplete"), "\n".join(about(run))
     while True:
         rounds, notes = choose_rounds(run, most, charts.peaks_s)
         frames = frames_of(run, rounds, charts.ranking, notes)

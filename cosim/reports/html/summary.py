@@ -41,12 +41,6 @@ _MODEL = (
 )
 
 
-def heading_of(run: Salvaged) -> tuple[str, str, str]:
-    """Return the page's title, the run's status, and the scenario's description."""
-    status = run.summary.get("status", "incomplete")
-    return run.summary.get("scenario", run.name), status, run.settings.get("description", "")
-
-
 def sections_of(run: Salvaged) -> dict[str, str]:
     """Return the HTML of each section, by its place in the template."""
     summary, files = run.summary, listing(SCENARIO, tomli_w.dumps(run.settings))
