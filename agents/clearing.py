@@ -1,8 +1,8 @@
 """The dispatch of one round, within unit limits and DC line limits."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache, partial
+from contextlib import nullcontext
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from swingbid.agents import qp
 from swingbid.agents.iso import IsoAgent, Market, steps_ahead, steps_under
 from swingbid.agents.messages import Measurement
+from swingbid.agents.threads import one_thread
 from swingbid.physics import Flags, Vector
 from swingbid.physics.network import DcFlow
 
@@ -55,7 +56,7 @@ class Dispatch:
             self._connect(measurement.lines_in_service)
         total_mw, shortfall_mw = _within_reach(measurement.load_mw + extra_mw, low, high)
         loads = spread(measurement.bus_load_mw, total_mw - measurement.load_mw)
-        with _one_thread(large=len(low) > 50 or len(loads) > 500):
+        with one_thread() if len(low) > 50 or len(loads) > 500 else nullcontext():
             mw = self._solve(solve, loads, total_mw)
             prices = np.clip(self._duals @ self._bus_rows, -market.price_cap, market.price_cap)
         if shortfall_mw:
@@ -185,18 +186,6 @@ def spread(loads_mw: Vector, extra_mw: float) -> Vector:
     """Return the loads with ``extra_mw`` spread over them, by size."""
     sizes = np.abs(loads_mw) if loads_mw.any() else np.ones(len(loads_mw))
     return loads_mw + extra_mw / float(sizes.sum()) * sizes
-
-
-def _one_thread(large: bool) -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread, since the bits of a threaded sum depend on the number of cores."""
-    return _thread_pools().limit(limits=1) if large else nullcontext()
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def mean_price(bus_prices: Vector, loads_mw: Vector) -> float:

@@ -3,7 +3,7 @@
 Each is held against the same run with one step of 1% in every load, and both are written to a new
 folder. The hour and the day are PGLib's case118 with 4 s rounds and a 100 ms step, recorded every
 4 s. Their profile is a day's cycle between 80% and 100% of the load, with a value every five
-minutes and a seeded wobble of 0.5%. PYPOWER is timed on every tenth round, and that is multiplied by ten.
+minutes and a seeded wobble of 0.5%. PYPOWER is timed on every tenth round, times ten.
 The noise is 1% at every bus, for 600 s at the defaults. The day and its first hour each run in a
 process of their own, which reports its peak memory.
 

@@ -7,7 +7,7 @@ when it is first used, so that ``import swingbid`` and the command line start at
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from swingbid.config.resolve import load as load

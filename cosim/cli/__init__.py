@@ -1,5 +1,6 @@
 """The command line. Each command is a thin layer over a public function, imported when it runs."""
 
+import gc
 from collections.abc import Callable
 from itertools import chain
 from typing import Annotated
@@ -45,4 +46,5 @@ def swingbid(
 
 def main() -> None:
     """Run the command line."""
+    gc.set_threshold(100_000)  # collecting all through the imports would add a tenth to a short run
     app(prog_name="swingbid")

@@ -1,5 +1,7 @@
 """The commands that start from a scenario: run, check and dispatch."""
 
+import atexit
+import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,6 +27,7 @@ def run(
     """Simulate a scenario, write its run folder and print its summary."""
     with shell.command(as_json) as emit:
         loaded = shell.load_scenario(scenario, set_, seed)
+        _end_quickly(loaded)
         out = out or shell.fresh_folder(loaded.name)
         with shell.simulating("rounds") as progress:
             result = swingbid.run(loaded, out, force=force, progress=progress)
@@ -32,6 +35,18 @@ def run(
         if not (as_json or loaded.timeline.events):
             event = """--set 'events=[{at="5 s", kind="load", scale=0.98}]'"""
             say(f"This scenario has no events. To disturb it, add {event}")
+
+
+def _end_quickly(scenario: "swingbid.Scenario") -> None:
+    """Skip Python's last collection, a sixth of a short run, unless a user's class may need it.
+
+    Such a class may have left a file open, which only that collection would write out.
+    """
+    roles: list[Any] = []
+    for stage in scenario.stages:
+        roles += stage.mechanism, *stage.strategies, *stage.links.roles.values()
+    if all(role.cls.__module__.startswith("swingbid.agents.") for role in roles):
+        atexit.register(gc.freeze)
 
 
 def present(result: "swingbid.Result", out: Path, emit: Callable[[Any], None] | None) -> None:

@@ -16,7 +16,8 @@ from swingbid.records import folder
 ScenarioArgument: TypeAlias = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A bundled name, a TOML file, a case file or pglib:NAME."
+        metavar="SCENARIO",
+        help="A bundled name, a TOML file, a MATPOWER or PSS/E raw case, or pglib:NAME.",
     ),
 ]
 RunArgument: TypeAlias = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]

@@ -17,7 +17,7 @@ _LARGEST_SHARE = 1.5  # a plant can pass its rating a little, but more than this
 
 
 def find_bounds(
-    generators: dict[str, GeneratorTable], attached: Attachments, problems: Problems
+    generators: dict[str, GeneratorTable], attached: Attachments, until_ns: int, problems: Problems
 ) -> Bounds:
     """Return the bounds. A unit with a profile in MW and no ``max_mw`` is given its peak."""
     bounds = Bounds(len(generators), {}, {})
@@ -28,7 +28,7 @@ def find_bounds(
         place = (*key, "available")
         if not own.available or problems.rejected(place):
             continue
-        if curve := read_curve(place, own.available, attached, problems):
+        if curve := read_curve(place, own.available, attached, problems, until_ns):
             if curve.in_mw and own.max_mw == math.inf:
                 peak_mw = max(float(curve.values.max()), own.min_mw)
                 own = generators[name] = own.model_copy(update={"max_mw": peak_mw})

@@ -79,7 +79,7 @@ def build_system(document: Document, attached: Attachments, problems: Problems) 
 
     positions = {bus.id: place for place, bus in enumerate(table.buses)}
     generators = _generators(document, listed, problems)
-    bounds = find_bounds(generators, attached, problems)
+    bounds = find_bounds(generators, attached, document.duration, problems)
     costs = [g.cost.over(g.min_mw, g.max_mw) for g in generators.values() if g.cost]
     loads_mw = np.array([bus.load_mw for bus in table.buses])
     network = _network(table, positions, problems)

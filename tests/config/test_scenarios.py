@@ -31,7 +31,10 @@ def write(path, text):
 
 @pytest.mark.parametrize("name", bundled())
 def test_a_resolved_scenario_resolves_to_itself(name, tmp_path):
-    text = load(name).to_toml()
+    text = (scenario := load(name)).to_toml()
+    for file, data in scenario.stored_files().items():
+        (tmp_path / file).parent.mkdir(exist_ok=True)
+        (tmp_path / file).write_bytes(data)
     again = load(write(tmp_path / "resolved.toml", text))
     assert tomllib.loads(again.to_toml()) == tomllib.loads(text)
     assert again.document.description

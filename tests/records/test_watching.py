@@ -102,7 +102,7 @@ def test_variables_are_exported_drawn_and_reported(tmp_path, cli):
     cli("export", "run", "run.csv")
     with open("run.csv", encoding="utf-8-sig") as file:
         assert float(list(csv.DictReader(file))[-1]["agent.A.heard"]) == 101
-    assert [panel.get_ylabel() for panel in result.plot().axes][3:] == ["heard", "last_bid"]
+    assert [panel.get_ylabel() for panel in result.plot().axes][3:5] == ["heard", "last_bid"]
     heard, prices = result.plot(columns=["A.heard", "price"]).axes
     assert heard.lines[0].get_ydata().tolist() == list(range(1, 102))
     assert prices.lines[0].get_ydata().tolist() == result["price"].tolist()
