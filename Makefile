@@ -21,7 +21,7 @@ ifneq ($(shell $(PYTHON) $(IDENTITY)),$(shell $(BIN)/python $(IDENTITY) 2>/dev/n
 endif
 endif
 
-.PHONY: run test test-slow lowest lint bench validate schema clean
+.PHONY: run test test-slow lowest lint docs bench validate schema clean
 
 run: $(STAMP)
 	$(BIN)/swingbid run $(ARGS)
@@ -46,6 +46,10 @@ lint: $(STAMP)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p swingbid
+
+# The manual as a site, in build/site. A broken link or anchor fails it.
+docs: $(STAMP)-docs
+	$(BIN)/mkdocs build --strict
 
 bench: $(STAMP)-bench
 	status=0; for name in speed moving command scale margin sweep logs tables; do \
