@@ -75,6 +75,24 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
 
 
+def test_no_two_examples_write_to_one_folder_and_none_hides_a_bundled_scenario():
+    blocks = [text for page in PAGES for *_, text in examples(page)]
+    folders = re.findall(r'(?:--out |\bout=")([\w.-]+)', "\n".join(blocks))
+    assert len(folders) > 20
+    assert not [name for name in folders if folders.count(name) > 1 or name in bundled()]
+
+
+def test_the_opening_page_quotes_what_the_command_prints(cli):
+    page = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    (quoted,) = [text for language, _, text in BLOCK.findall(page) if language == "text"]
+    assert quoted in cli("run", "paper").stdout
+
+
+def test_the_citation_is_of_this_version():
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {swingbid.__version__}\n" in citation
+
+
 def test_the_published_schema_is_current_and_fits_the_scenarios():
     published = json.loads((ROOT / "docs" / "scenario.schema.json").read_text(encoding="utf-8"))
     assert keys_of(published) == keys_of(json_schema()), "run `make schema`"
