@@ -29,7 +29,8 @@ run: $(STAMP)
 test: $(STAMP)-dev
 	$(PYTEST) --dist loadfile -m "not slow"
 
-# The manual's examples, and the tests that compile the integrator afresh.
+# The manual's examples, the longer checks against references, and the tests that need a browser,
+# kill processes or compile afresh.
 test-slow: $(STAMP)-dev
 	$(PYTEST) -m slow
 
@@ -55,7 +56,7 @@ bench: $(STAMP)-bench
 	status=0; for name in speed moving command scale margin sweep logs tables; do \
 	  $(BIN)/python -E benchmarks/$$name.py || status=1; done; exit $$status
 
-validate: $(STAMP)-bench
+validate: test-slow $(STAMP)-bench
 	status=0; for name in grids scarcity margins areas andes anchoring offers psse; do \
 	  $(BIN)/python -E benchmarks/validate_$$name.py || status=1; done; exit $$status
 

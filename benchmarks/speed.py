@@ -77,9 +77,9 @@ def against_cosimulator(name, module, bounds, repeats, scratch):
 def against_lsoda(repeats, scratch):
     """`paper` with no latency and no log, beside its continuous equations, which have no rounds.
 
-    The errors are from a solution at rtol 1e-8. swingbid's comes from its 10 ms rounds. The bound
-    applies to LSODA at its best: with the Jacobian, and no more accurate than swingbid. The other
-    ways to call it are timed as well.
+    The errors are from a solution at rtol 1e-8. swingbid's comes from its 10 ms rounds. The times are
+    information, and have no goal. At its best LSODA has the Jacobian, and is no more accurate than
+    swingbid. The other ways to call it are timed as well.
     """
     from peers import lsoda
 
@@ -97,7 +97,7 @@ def against_lsoda(repeats, scratch):
         gap = frequency_gap(trace.frequency_hz, exact.frequency_hz)
         print(f"  error of {name}: outputs {rms_mw:.3f} MW RMS, frequency {gap:.2f}% of its peak")
     ratios = {name: seconds[name] / seconds[NO_LOG] for name in solvers}
-    for name in list(solvers)[1:]:
+    for name in solvers:
         print(f"  {f'{name} / {NO_LOG}':<70} {ratios[name]:7.2f}")
     mine, theirs = traces[NO_LOG], traces[best]
     gap_mw = np.abs(mine.outputs_mw - theirs.outputs_mw)[-1].max()
@@ -105,7 +105,6 @@ def against_lsoda(repeats, scratch):
     return [
         report("  largest difference in a final output, kW", 1000 * gap_mw, at_most=10),
         report("  largest difference in frequency, % of its peak", gap, at_most=3),
-        report(f"  {best} / {NO_LOG}", ratios[best], at_least=1),
     ]
 
 

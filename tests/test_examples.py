@@ -19,6 +19,7 @@ def test_the_custom_mechanism_reaches_the_papers_optimum():
     assert summary["cost_per_h"] == pytest.approx(8588.24, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_trained_markup_is_near_the_best_and_its_episode_replays(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["train_markup.py", str(tmp_path)])
     names = runpy.run_path(str(EXAMPLES / "train_markup.py"), run_name="__main__")

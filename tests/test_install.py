@@ -19,7 +19,7 @@ SOURCES = ("agents", "cosim", "physics", "scenarios")
 def test_every_package_that_is_imported_is_declared():
     extras = PROJECT["optional-dependencies"]
     lines = [*PROJECT["dependencies"], *extras["cluster"], *extras["rl"], *extras["cases"]]
-    declared = set(re.findall(r"\w+", " ".join(lines).replace("-", "_")))
+    declared = set(re.findall(r"\w+", " ".join(lines).replace("python-", "").replace("-", "_")))
     imported = {
         name.partition(".")[0]
         for folder in SOURCES

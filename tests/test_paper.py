@@ -145,6 +145,7 @@ def test_any_grid_comes_to_rest_at_the_dispatch_with_efficient_nash_bids(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_lyapunov_function_falls(seed):
     tree, gain = random_grid(np.random.default_rng(seed), 6, 4), 300
     gains = {"tau_g": 13.5, "tau_lambda": 0.002, "rho": 100, "frequency_gain": gain}

@@ -75,6 +75,7 @@ def test_the_paper_settles_at_its_optimum_as_soon_as_the_prototype_did(latency, 
     ],
     ids=["jitter", "loss", "bid outage", "outage", "every link its own"],
 )
+@pytest.mark.slow
 def test_the_paper_ends_at_its_optimum_on_rough_links(links):
     result = run("paper-anchored", links=links)
     assert outputs(result)[-1] == pytest.approx(OPTIMUM, abs=0.05)
@@ -82,6 +83,7 @@ def test_the_paper_ends_at_its_optimum_on_rough_links(links):
 
 
 @pytest.mark.parametrize("strategy", ["marginal-cost", "markup"])
+@pytest.mark.slow
 def test_other_bidders_settle_too(strategy):
     result = run("paper-anchored", generators__default__strategy=strategy)
     assert result.summary["status"] == "settled"

@@ -54,6 +54,7 @@ def test_a_learner_starts_from_no_markup_and_finds_that_of_its_market(learner, q
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.slow
 def test_the_defaults_also_pay_on_paper_and_with_rounds_of_a_second(learner):
     slow = {"scenario": "generator-trip", "events": [], "duration": "5 min"}
     for settings in ({"scenario": "paper"}, slow):

@@ -153,6 +153,7 @@ def test_a_unit_comes_to_rest_exactly_on_a_kink_despite_latency(mechanism):
 
 @pytest.mark.parametrize("mechanism", ["primal-dual", "nodal", "agc"])
 @pytest.mark.parametrize(("period", "duration"), [("10 ms", "90 s"), ("4 s", "800 s")])
+@pytest.mark.slow
 def test_derived_gains_restore_frequency_at_any_period(mechanism, period, duration):
     iso = {"mechanism": mechanism, "period": period}
     events = [{"at": "1 s", "kind": "load", "scale": 1.01}]

@@ -115,6 +115,7 @@ def test_a_second_run_cannot_take_a_folder_that_is_being_written(tmp_path):
     assert first.finish().summary["rounds"] == swingbid.replay(tmp_path / "run").rounds == 101
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_earlier_run_and_a_log_that_verifies(cli, spawn):
     def small_disk():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -132,6 +133,7 @@ def test_a_full_disk_leaves_the_earlier_run_and_a_log_that_verifies(cli, spawn):
     assert "incomplete" in cli("plot", "new").stderr
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(spawn):
     ours, theirs = pty.openpty()
     process = spawn("run", *SHORT, stderr=theirs, env=os.environ | {"TERM": "xterm"})

@@ -34,6 +34,7 @@ SETTINGS = "--set duration=2s --set links.reserve.latency=25ms --set links.reser
 
 
 @pytest.mark.parametrize("parties", [("generator", "iso"), ("iso", "generator")])
+@pytest.mark.slow
 def test_a_new_kind_is_delayed_lost_counted_logged_shown_and_replayed(tmp_path, parties):
     def swingbid(*commands):
         program = [sys.executable, "-c", PROGRAM.format(*parties), *commands]

@@ -81,6 +81,7 @@ def rows_of(page, selector):
     return [row.split() for row in rows]
 
 
+@pytest.mark.slow
 def test_the_slider_reads_what_show_prints_and_names_stay_text(visit, hostile, cli):
     page = visit(hostile.folder / "report.html")
     for round in (0, 27, 60):
@@ -104,6 +105,7 @@ def test_the_slider_reads_what_show_prints_and_names_stay_text(visit, hostile, c
     assert page.locator("#price").evaluate(drawn) != before
 
 
+@pytest.mark.slow
 def test_a_killed_run_and_one_with_only_its_main_series_open_cleanly(visit, hostile, tmp_path):
     killed = shutil.copytree(hostile.folder, tmp_path / "killed")
     (killed / "summary.json").unlink()
@@ -148,6 +150,7 @@ def test_the_figure_has_the_areas_and_says_that_the_price_is_held(screened, caps
     assert "$/MWh, held (optimum" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_page_tells_of_areas_peers_triggers_and_tampering(visit, screened):
     page = visit(swingbid.report(screened))
     page.locator("input[type=range]").fill("7")

@@ -130,6 +130,7 @@ def test_two_processes_give_the_table_of_one_even_if_a_worker_is_killed(home, tm
     assert not any(psutil.pid_exists(pid) for _, pid in started(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_run_that_always_kills_its_process_is_one_failed_row(home):
     rows = swingbid.sweep("study.toml", VARY | {NUMBER: [1, 99, 2]}, workers=1).rows
     expected = open_sweep(home / "one").rows
@@ -137,6 +138,7 @@ def test_a_run_that_always_kills_its_process_is_one_failed_row(home):
     assert rows[1]["status"] == "failed" and "died" in rows[1]["cause"]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_worker_and_resumes_without_redoing_a_run(home, tmp_path, spawn):
     (tmp_path / "gate").touch()
     out, options = tmp_path / "out", [f"--vary={key}={values}" for key, values in VARY.items()]
@@ -187,6 +189,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_table_even_if_one_of_its_workers_is_killed(home, tmp_path, cluster):
     (address, processes), killed = cluster, []
 
@@ -211,6 +214,7 @@ def test_dask_gives_the_same_table_even_if_one_of_its_workers_is_killed(home, tm
         assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_rows_that_dask_gives_up_again_and_again_stay_missing_and_resume(
     home, tmp_path, cluster, monkeypatch
 ):
