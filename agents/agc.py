@@ -52,12 +52,13 @@ class Regulated(IsoAgent):
         limits = market.limits(self.setpoints_mw, measurement.in_service, market.period_s)
         if market.areas:
             return self.__regulate_areas(measurement, *limits)
-        gains: Any = self.kp, self.ki, self.bias_pu
-        error_pu = gains[2] * market.mean_hz(measurement) / market.nominal_hz
+        gains: Any = self.kp, self.ki, self.bias_pu  # with no areas, each is one number
+        kp, ki, bias_pu = gains
+        error_pu = bias_pu * market.mean_hz(measurement) / market.nominal_hz
         setpoints, self.integral_mw, _ = _regulate(
             error_pu * float(market.rating_mva.sum()),
-            gains[0],
-            gains[1] * market.period_s,
+            kp,
+            ki * market.period_s,
             float(self.base_mw.sum()),
             self.integral_mw,
             lambda total_mw: share(total_mw, self.base_mw, market.rating_mva, *limits),

@@ -41,12 +41,11 @@ class Auction(Regulated):
         interval_s = min(elapsed_s, max(self.dispatch_interval, market.period_s))
         low, high = market.limits(self.base_mw, measurement.in_service, interval_s)
         far_mw = _FAR * float(np.abs(measurement.bus_load_mw).sum() + market.rating_mva.sum())
-        low, high = (
-            np.maximum(low, np.minimum(-far_mw, high)),
-            np.minimum(high, np.maximum(far_mw, low)),
-        )
+        floor, ceiling = np.minimum(-far_mw, high), np.maximum(far_mw, low)
+        low, high = np.maximum(low, floor), np.minimum(high, ceiling)
         arrays = low, high, heard, measurement.bus_load_mw, measurement.lines_in_service
-        if self.__cleared_on != (inputs := (held.offers, *(own.tobytes() for own in arrays))):
+        inputs = held.offers, *(own.tobytes() for own in arrays)
+        if inputs != self.__cleared_on:
             units = held.offers, low.tolist(), high.tolist(), self.base_mw.tolist(), heard.tolist()
             solve = LeastCost([_pieces(*unit) for unit in zip(*units, strict=True)]).solve
             self.__result = self.dispatch.clear(solve, low, high, measurement, 0.0)

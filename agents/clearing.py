@@ -68,7 +68,7 @@ class Dispatch:
     def share(
         self, total_mw: float, base_mw: Vector, low: Vector, high: Vector
     ) -> tuple[Vector, float]:
-        """Do as the function ``share``, with all the units."""
+        """Do as the function ``share``, with all the units. Only users' subclasses call it."""
         return share(total_mw, base_mw, self.market.rating_mva, low, high)
 
     def _solve(self, solve: Solve, loads: Vector, total: float) -> Vector:

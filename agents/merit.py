@@ -34,9 +34,8 @@ class MeritOrder:
         other, last = copy(self), np.diff(self.unit, append=-1) != 0
         starts = np.where(np.diff(self.unit, prepend=-1) == 0, self.start, -np.inf)
         ends = np.where(last, np.inf, self.end)
-        other.start, other.end = (
-            np.clip(mw[:, self.unit], starts, ends) for mw in (low_mw, high_mw)
-        )
+        other.start = np.clip(low_mw[:, self.unit], starts, ends)
+        other.end = np.clip(high_mw[:, self.unit], starts, ends)
         other.min_mw, other.max_mw = low_mw.sum(axis=1), high_mw.sum(axis=1)
         other._limit(other.start, other.end)
         # A piece with no room sets no price, so it repeats the corner of one that has some.

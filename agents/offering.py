@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
@@ -12,11 +12,15 @@ from swingbid.agents.costs import Cost, Segment, within
 from swingbid.agents.generator import GeneratorAgent
 from swingbid.agents.local import LocalAgent
 from swingbid.agents.messages import Setpoint
-from swingbid.agents.offers import Offer
+from swingbid.agents.offers import Offer, rising
 from swingbid.agents.parameters import Seconds
 
 _PATIENCE = 0.75
 """A store waits for a price this far from its value, in mean deviations."""
+_LEAST_SPREAD = 0.04
+"""The share of the mean price by which a store's value tilts, however still the price is."""
+_SPIKE = 500.0
+"""The most that a price counts for beyond the mean, or seconds of scarcity would spoil a day's."""
 _FARTHEST_MW = 1e6
 """Where the offer of a unit with no limit ends, if its price does not reach the cap before."""
 
@@ -28,7 +32,8 @@ def supply_function(
 
     Where the unit has no limit, it ends at the floor or the cap of prices.
     """
-    (floor, cap), pivot, points = price_range, (1 - slope_factor) * cost.marginal(0.0), []
+    floor, cap = price_range
+    pivot, points = (1 - slope_factor) * cost.marginal(0.0), []
     for start, end, intercept, slope in cost.segments():
         piece = Segment(start, end, pivot + slope_factor * intercept, slope_factor * slope)
         if start == -math.inf:
@@ -39,11 +44,6 @@ def supply_function(
             price = piece.intercept + piece.slope * mw
             points.append((mw, price if mw == limit else min(max(price, floor), cap)))
     return rising(points)
-
-
-def rising(points: list[tuple[float, float]]) -> Offer:
-    """Return the offer through these points, each raised to the one before where it is lower."""
-    return Offer(accumulate(points, lambda a, b: (max(a[0], b[0]), max(a[1], b[1]))))
 
 
 def _reaches(piece: Segment, price: float) -> float:
@@ -115,24 +115,22 @@ class Arbitrage(LocalAgent):
 
     def _thresholds(self, share: float, way: float) -> tuple[float, float]:
         """Set the value, and return the prices below which to buy and above which to sell."""
-        spread, low, high = (
-            max(self.deviation, 0.04 * abs(self.mean_price)),
-            self.lows.value,
-            self.highs.value,
-        )
+        spread = max(self.deviation, _LEAST_SPREAD * abs(self.mean_price))
+        low, high = self.lows.value, self.highs.value
         value = self.mean_price + self.tilt * spread * (1 - 2 * share)
         least, most = _gap(low, way)[1], _gap(high, way)[0]
         if (clear := min(max(most - least, 0.0) / 10, self.deviation / 4)) > 0:
             value = min(max(value, least + clear), most - clear)
-        self.value, (buy, sell), wait = value, _gap(value, way), _PATIENCE * self.deviation
+        self.value, wait = value, _PATIENCE * self.deviation
+        buy, sell = _gap(value, way)
         return min(buy, max(value - wait, low + clear)), max(sell, min(value + wait, high - clear))
 
     def _learn(self, setpoint: Setpoint) -> None:
-        """A spike counts for at most $500/MWh, or seconds of scarcity would spoil a day's mean."""
+        """Move the mean price, its deviation and the usual low and high by a new price."""
         elapsed_s, self.heard_s = setpoint.received_s - self.heard_s, setpoint.received_s
         self.seen_s += elapsed_s
         weight = elapsed_s / max(min(self.seen_s, self.memory), elapsed_s, 1e-9)
-        error = min(max(setpoint.price - self.mean_price, -500.0), 500.0)
+        error = min(max(setpoint.price - self.mean_price, -_SPIKE), _SPIKE)
         for side, how_far in (self.lows, -error), (self.highs, error):
             side.add(self.mean_price + error, weight * max(how_far, 0.0), 1 - weight)
         self.mean_price += weight * error

@@ -5,7 +5,7 @@ import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from numbers import Real
 from typing import Any
 
@@ -39,7 +39,7 @@ class Offer:
     @classmethod
     def blocks(cls, blocks: Iterable[Sequence[float]], start_mw: float = 0.0) -> "Offer":
         """Return the offer of blocks of (size in MW, $/MWh), one after the other."""
-        points = list[tuple[float, float]]()
+        points: list[tuple[float, float]] = []
         if not math.isfinite(mw := _number(start_mw)):
             raise ValueError(f"the offer's start_mw is {start_mw!r:.80}; give a finite number")
         for place, (size_mw, price) in enumerate(_pairs(blocks, "block", "(size_mw, price)"), 1):
@@ -86,6 +86,11 @@ class Offer:
         return area if mw >= 0 else -area
 
 
+def rising(points: list[tuple[float, float]]) -> Offer:
+    """Return the offer through these points, each raised to the one before where it is lower."""
+    return Offer(accumulate(points, lambda a, b: (max(a[0], b[0]), max(a[1], b[1]))))
+
+
 def segments(offer: Offer, low: float, high: float) -> list[Segment]:
     """Return the pieces of an offer between two outputs; if there are none, the point ``low``."""
     return _cut(pairwise(offer.points), low, high) or [Segment(low, low, offer.price(low), 0.0)]
@@ -112,12 +117,8 @@ def up_to_steps(
     low, high = low.copy(), high.copy()
     for unit, (offer, mw) in enumerate(zip(offers, last_mw.tolist(), strict=True)):
         for (a, below), (b, above) in pairwise(offer.points if isinstance(offer, Offer) else ()):
-            if (
-                b - a <= _slack(b)
-                and below < above
-                and low[unit] < a < high[unit]
-                and abs(a - mw) > _slack(mw)
-            ):
+            is_step = b - a <= _slack(b) and below < above
+            if is_step and low[unit] < a < high[unit] and abs(a - mw) > _slack(mw):
                 (low if a < mw else high)[unit] = a
     return low, high
 
@@ -185,8 +186,7 @@ def _number(value: Any) -> float:
     """Return a number, also from an array of one, as a float. Anything else gives NaN."""
     if type(value) is float:
         return value
-    value = (
-        value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
-    )
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
     sound = isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= _LARGEST
     return float(value) if sound else math.nan

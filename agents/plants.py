@@ -21,7 +21,7 @@ class Plants:
         self.droop_mw_per_hz = grid.droop_pu * self._mw_per_hz
         self.deadband_hz = np.array([own.deadband_hz for own in governors], float)
         self.lag_s = np.array([own.t1_s + own.t3_s - own.t2_s for own in governors], float)
-        self._reach_mw = np.array([plant.reach_mw for plant in grid.plants]).T
+        self._reach_mw = grid.reach_mw()
         stores = [plant.storage or Storage(np.nan, np.nan, np.nan) for plant in grid.plants]
         self.capacity_mwh = np.array([own.capacity_mwh for own in stores])
         self.efficiency = np.array([own.efficiency for own in stores])

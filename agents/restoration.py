@@ -60,9 +60,8 @@ def slowed_gain(
     if not (lag_s and mw_per_hz_s):
         return mw_per_hz_s
     plants, in_service = market.plants, measurement.in_service
-    response = float(plants.droop_mw_per_hz[in_service].sum()) + plants.damping_mw_per_hz(
-        in_service
-    )
+    droop = float(plants.droop_mw_per_hz[in_service].sum())
+    response = droop + plants.damping_mw_per_hz(in_service)
     return response / slowed_s(response / mw_per_hz_s, lag_s)
 
 
@@ -94,6 +93,5 @@ class Restoration:
         seen_mw = unexplained_mw(
             market, in_service, held.setpoints_mw(round - 1), before, now, seconds
         )
-        return correction_mw + (seen_mw - correction_mw) * seconds / (
-            seconds + slowed_s(self.time_s, lag_s)
-        )
+        time_s = slowed_s(self.time_s, lag_s)
+        return correction_mw + (seen_mw - correction_mw) * seconds / (seconds + time_s)

@@ -117,9 +117,8 @@ class Scripted(GeneratorAgent):
         value = self.values[reached - 1]
         if self.action == "scale":
             points = supply_function(self.cost, setpoint.price_range).points
-            return clipped(
-                Offer((mw, value * price) for mw, price in points), *setpoint.price_range
-            )
+            scaled = Offer((mw, value * price) for mw, price in points)
+            return clipped(scaled, *setpoint.price_range)
         return value if self.action == "bid" else marked_up(self.cost.marginal(setpoint.mw), value)
 
 

@@ -10,6 +10,7 @@ from swingbid.errors import InputError
 from swingbid.limits import MAX_DURATION_NS
 
 SECOND = 10**9
+HOUR_S = 3600
 
 _UNITS = {
     name: size
@@ -19,7 +20,7 @@ _UNITS = {
         10**6: "ms msec",
         SECOND: "s sec second seconds",
         60 * SECOND: "min minute minutes",
-        3600 * SECOND: "h hour hours",
+        HOUR_S * SECOND: "h hour hours",
     }.items()
     for name in names.split()
 }

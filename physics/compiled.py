@@ -61,9 +61,8 @@ def _compile_checked(dispatcher: Any, compile: Callable[[Any], Any], signature: 
 def _checksum(path: Path) -> bytes:
     """numba watches only a function's own file, so the files that the kernel draws on count too."""
     sources = (_read(Path(__file__).with_name(name)) for name in ("units.py", "method.py"))
-    return (
-        hashlib.sha256(b"".join([path.name.encode(), _read(path), *sources])).hexdigest().encode()
-    )
+    whole = b"".join([path.name.encode(), _read(path), *sources])
+    return hashlib.sha256(whole).hexdigest().encode()
 
 
 def _read(path: Path) -> bytes:

@@ -37,7 +37,7 @@ class Governor:
 
 @dataclass(frozen=True)
 class Storage:
-    """A store of energy. ``efficiency`` is that of a round trip, and half is lost on each way."""
+    """A store of energy. ``efficiency`` is that of a round trip; each way has its square root."""
 
     capacity_mwh: float
     initial_mwh: float
@@ -67,6 +67,11 @@ class Plant:
     def bounded(self) -> bool:
         """Whether its limits change during a run."""
         return self.intermittent or self.storage is not None
+
+    @property
+    def initial_mwh(self) -> float:
+        """The energy that it starts with, or NaN if it stores none."""
+        return self.storage.initial_mwh if self.storage else math.nan
 
     def state(self, available_mw: float, stored_mwh: float) -> tuple[float, ...]:
         """Return the least and the most that it can make now, and for a store its energy too."""
@@ -123,6 +128,10 @@ class Grid:
         """Each governor's gain S / (ω₀ R), in per unit per rad/s; 0 where there is none."""
         gains = [p.rating_mva / p.governor.droop_pu if p.governor else 0.0 for p in self.plants]
         return np.array([gain * self._per_unit for gain in gains])
+
+    def reach_mw(self) -> Vector:
+        """Return the plants' ``reach_mw``: a row of the least, and a row of the most."""
+        return np.array([plant.reach_mw for plant in self.plants]).T
 
     def node_areas(self, bus_areas: Indices) -> Indices:
         """Return the area of each node, given that of each bus; with no areas, nothing."""

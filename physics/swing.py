@@ -83,10 +83,8 @@ class Swing:
             not (p.governor or p.bounded) and p.ramp_mw_per_s == math.inf for p in grid.plants
         ]
         self._outputs = self.readings[self.layout.output_mw].data
-        self._loads, self._load_rates = (
-            self._nodes["load"][:buses],
-            self._nodes["load_rate"][:buses],
-        )
+        self._loads = self._nodes["load"][:buses]
+        self._load_rates = self._nodes["load_rate"][:buses]
         self.set_loads(loads_mw)
         self._connect()
 

@@ -13,11 +13,9 @@ from swingbid.agents import Offer
 from swingbid.agents.areas import Areas
 from swingbid.agents.offers import mean_paid
 from swingbid.config.scenario import Scenario
-from swingbid.durations import SECOND
+from swingbid.durations import HOUR_S, SECOND
 from swingbid.engine.samples import Block
 from swingbid.physics import Vector
-
-_HOUR_S = 3600
 
 
 class Ledger:
@@ -74,9 +72,9 @@ class Ledger:
     def underpaid(self, block: Block) -> Vector:
         """Return by how much each unit at full output is paid less than the price at its bus."""
         market, outputs_mw = self._market, block.grid.output_mw
-        most_mw = (
-            np.fmin(market.max_mw, block.grid.available_mw) if self._profiled else market.max_mw
-        )
+        most_mw = market.max_mw
+        if self._profiled:
+            most_mw = np.fmin(most_mw, block.grid.available_mw)
         full = (outputs_mw > 0) & (outputs_mw >= most_mw * (1 - SETTLED_SHARE))
         if not (self._as_bid and (full := full & (market.max_mw > market.min_mw)).any()):
             return np.zeros(full.shape)
@@ -97,8 +95,8 @@ class Ledger:
         self._previous = [column[-1:].copy() for column in columns]
         times_s, energy_mws, paid, underpaid, optimal_per_h, shortfall_mw, available_mw = columns
         lasting = np.diff(times_s) > 0
-        hours = np.diff(times_s)[lasting] / _HOUR_S
-        energy_mwh = np.diff(energy_mws, axis=0)[lasting] / _HOUR_S
+        hours = np.diff(times_s)[lasting] / HOUR_S
+        energy_mwh = np.diff(energy_mws, axis=0)[lasting] / HOUR_S
         paid, mean_mw = paid[:-1][lasting], energy_mwh / hours[:, None]
         if rows:
             self._offers = offers[-1]

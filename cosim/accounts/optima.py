@@ -38,9 +38,8 @@ class OptimumTracker:
     def measure(self, block: Block) -> Optima:
         """Return the optimum at each row of a block."""
         now, rows = block.conditions, len(block.times_ns)
-        if self._setting != (
-            setting := (now.costs, now.running.tobytes(), now.lines_in_service.tobytes())
-        ):
+        setting = now.costs, now.running.tobytes(), now.lines_in_service.tobytes()
+        if setting != self._setting:
             self._setting, self._solved_mw, self._follower = setting, None, None
             self._hopeless_until_ns = 0
         if block.moving or self._bounds:
@@ -63,9 +62,10 @@ class OptimumTracker:
         mw, price = np.zeros(block.setpoints_mw.shape), np.full(len(loads_mw), np.nan)
         low, high = self._bounds.limits_mw(now.costs, block.times_ns, block.grid.output_mw)
         if len(live) and (now.lines_in_service.all() or self._follower or len(now.islands) == 1):
-            network = now.network.with_lines(now.lines_in_service)
-            costs = [now.costs[unit] for unit in live]
-            self._follower = self._follower or Follower(costs, now.buses[live], network)
+            if self._follower is None:
+                network = now.network.with_lines(now.lines_in_service)
+                costs = [now.costs[unit] for unit in live]
+                self._follower = Follower(costs, now.buses[live], network)
             limits = (low[:, live], high[:, live]) if self._bounds else None
             mw[:, live], price = self._follower.solve(loads_mw, limits)
         shortfall_mw = np.maximum(totals_mw - high[:, live].sum(axis=1), 0.0) * np.isnan(price)
@@ -77,8 +77,11 @@ class OptimumTracker:
         return Optima(totals_mw, mw, price, now.costs_per_h(mw).sum(axis=1), shortfall_mw)
 
     def _solve_alone(self, block: Block, row: int) -> Optimum | None:
-        """Solve from nothing. Where the lines allow no dispatch, that is slow, and so only done
-        twice a second, or from 200 buses up every 2.5 ms per bus."""
+        """Solve from nothing.
+
+        Where the lines allow no dispatch, that is slow, and so only done twice a second, or from
+        200 buses up every 2.5 ms per bus.
+        """
         now, time_ns = copy(block.conditions), int(block.times_ns[row])
         if time_ns < self._hopeless_until_ns:
             return None

@@ -7,7 +7,7 @@ from typing import Any
 
 from swingbid.cli.shell import say, table
 from swingbid.errors import NO_MARKET, WARNING
-from swingbid.reports import fixed, link_counts
+from swingbid.reports import AT_OPTIMUM, fixed, link_counts
 
 SHOWN = 15
 
@@ -31,8 +31,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     """Print the status, each generator's result beside the optimum, and the main figures."""
     status = _STATUSES.get(summary["status"], summary["status"])
     cause = f": {summary['cause']}" if summary["cause"] else ""
-    where = {True: ", at the optimum", False: ", not at the optimum", None: ""}
-    status += where[summary.get("at_optimum")]
+    status += AT_OPTIMUM[summary.get("at_optimum")]
     say(f"{summary['scenario']} after {summary['time_s']:g} s: {status}{cause}\n")
     generators = summary["generators"]
     names = largest(generators)

@@ -12,6 +12,7 @@ from swingbid.physics import Vector
 from swingbid.streams import stream
 
 MEMORY = 64
+"""The steps of noise that are kept, and so the ticks over which loads may be planned ahead."""
 _BLOCK = 1024
 """The steps of noise that one stream gives. Another number would give every seed other loads."""
 

@@ -1,34 +1,20 @@
 """Gives each agent its class and its params, and says which params were derived or dropped."""
 
 import json
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from swingbid.agents import (
-    Arbitrage,
-    Auction,
-    Consensus,
-    GeneratorAgent,
-    Gradient,
-    Hold,
-    IsoAgent,
-    MarginalCost,
-    Markup,
-    Nodal,
-    PrimalDual,
-    SupplyFunction,
-)
+from swingbid.agents import Consensus, GeneratorAgent, Hold, IsoAgent, Nodal, PrimalDual
 from swingbid.agents.parameters import PerArea, is_users_own, late
+from swingbid.config.offering import check_offering
 from swingbid.config.system import System
 from swingbid.economics.tuning import Tuning, is_anchored
-from swingbid.errors import InputError, some
+from swingbid.errors import some
 from swingbid.plugins.classes import Classes
 from swingbid.plugins.declared import file_parameters
 from swingbid.plugins.roles import DraftRole, Role, draft_role
@@ -67,7 +53,7 @@ class Params:
             if unit := draft_role(*shared, keys, own.strategy, own.params, GeneratorAgent):
                 self._units.append(unit)
         if iso:
-            self._check_offering(iso.cls, system)
+            check_offering(iso.cls, self._units, system, self.problems)
         if iso and _restores_two_ways(iso.cls) and {_GAIN, _TIME} <= iso.given.keys():
             self._choose_restoration(iso)
         return iso
@@ -128,29 +114,6 @@ class Params:
             for (name, params), keys in tables.items()
         ]
         return dropped
-
-    def _check_offering(self, mechanism: type, system: System) -> None:
-        """Note the strategies that do not suit their unit, or the auction."""
-        flat, endless = [], []
-        for unit in self._units:
-            own = system.generators[name := str(unit.key[1])]
-            if issubclass(unit.cls, Arbitrage) and not own.storage:
-                cause = f"arbitrage is for a store; give {name} storage, or another strategy"
-                self.problems.add((*unit.key, "strategy"), cause)
-            if issubclass(unit.cls, SupplyFunction) and unit.given.get("blocks"):
-                endless += [name] * math.isinf(own.max_mw - own.min_mw)
-            if unit.cls in (Gradient, MarginalCost, Markup) and own.min_mw < own.max_mw:
-                flat += [name] * bool(own.cost and (own.cost.quadratic or own.cost.points))
-        if flat and issubclass(mechanism, Auction):
-            self.problems.notes.append(
-                f"In an auction one price offers the whole range, so {some(flat)} may swing "
-                'between all and nothing. For a curve, use the strategy "supply-function".'
-            )
-        if endless:
-            self.problems.notes.append(
-                f"{some(endless)}: with no limit, the blocks reach to the price cap, and so are "
-                "very large. Give a max_mw."
-            )
 
     def _keep_other_areas(self, iso: DraftRole[IsoAgent], areas: Sequence[str]) -> None:
         """Where a table by area is laid over one number, the areas that it leaves out keep that."""
@@ -217,17 +180,6 @@ class Params:
             return True
         checked, wrong = self.classes.check(role.cls, {name: value})
         return not wrong and plain(checked[name]) != plain(role.params[name])
-
-
-def fill_for_auction(tree: Tree, classes: Classes) -> None:
-    """Write the defaults that an auction has of its own into ``tree``."""
-    mechanism, generators = find(tree, ("iso", "mechanism")), tree.get("generators", {})
-    with suppress(InputError):  # putting the class in its role will say what is wrong
-        if isinstance(mechanism, str) and issubclass(classes.find(mechanism, IsoAgent), Auction):
-            tree["iso"].setdefault("settlement", "nodal")
-            if isinstance(generators, dict) and isinstance(generators.get("default", {}), dict):
-                usual = tree.setdefault("generators", {}).setdefault("default", {})
-                usual.setdefault("strategy", "supply-function")
 
 
 def _restores_two_ways(cls: type) -> bool:

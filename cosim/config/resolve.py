@@ -12,7 +12,8 @@ from swingbid.agents import GeneratorAgent
 from swingbid.config import changes
 from swingbid.config.defaults import fill_basics, fill_times
 from swingbid.config.links import LinkPlanner
-from swingbid.config.params import Params, fill_for_auction
+from swingbid.config.offering import fill_for_auction
+from swingbid.config.params import Params
 from swingbid.config.peers import neighbours
 from swingbid.config.plants import build_grid
 from swingbid.config.scenario import Recipe, Scenario

@@ -92,10 +92,8 @@ def check_dynamics(grid: Grid, start: Start, problems: Problems) -> None:
         cause = "nothing has inertia or damping; give the buses m_pu and a_pu, or the generators"
         way = "a machine, as in generators.default.machine = true"
         if any(plant.inverter for plant in grid.plants):
-            cause, way = (
-                "nothing has inertia, and an inverter only follows the grid;",
-                "keep a machine",
-            )
+            cause = "nothing has inertia, and an inverter only follows the grid;"
+            way = "keep a machine"
         return problems.add(("grid",), f"{cause} {way}")
     try:
         grid.starting_angles(start.outputs_mw, start.loads_mw)

@@ -112,15 +112,12 @@ def equilibrium(outcome: Outcome, efficient: bool, asked: Collection[str]) -> di
 
     A verdict that would need the others too is None.
     """
-    curves = any(
-        isinstance(own, Offer) for own in compress(outcome.offers, outcome.conditions.running)
-    )
+    offers = compress(outcome.offers, outcome.conditions.running)
+    curves = any(isinstance(own, Offer) for own in offers)
     if curves or outcome.has_stores:
         unknown = dict.fromkeys(["nash", "efficient_nash", "pivotal"])
-        return unknown | {
-            "generators": {},
-            "left_out": _NO_ANSWER + (_CURVES if curves else _STORES),
-        }
+        why = _NO_ANSWER + (_CURVES if curves else _STORES)
+        return unknown | {"generators": {}, "left_out": why}
     game, generators = outcome.game, {}
     cleared = game.cleared() if asked else None
     nash: bool | None = cleared is None or _solves(outcome, game.offers, cleared, game.network)

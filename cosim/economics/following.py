@@ -12,12 +12,14 @@ import numpy as np
 
 from swingbid.agents import Cost
 from swingbid.agents.merit import MeritOrder
-from swingbid.economics.optimum import endless
+from swingbid.economics.optimum import endless, out_of_reach
 from swingbid.economics.regimes import SLACK_MW, Instants, Programme, Regime
 from swingbid.physics import Flags, Indices, Network, Vector
 from swingbid.physics.network import DcFlow
 
-_FIRST_TRIED, _NEW_ROWS = 16, 40
+_FIRST_TRIED, _MOST_TRIED = 16, 4096
+"""The instants that a regime is tried on at once. They double for as long as it lasts."""
+_NEW_ROWS = 40
 
 
 class Solved(NamedTuple):
@@ -55,7 +57,7 @@ class Follower:
     def _by_merit(self, order: MeritOrder, loads_mw: Vector) -> Solved:
         totals_mw = loads_mw.sum(axis=1)
         mw, price = order.dispatch(totals_mw)
-        missing = _out_of_reach(order, totals_mw) | endless(mw)
+        missing = np.logical_or(*out_of_reach(order, totals_mw)) | endless(mw)
         mw[missing], price[missing] = np.nan, np.nan
         return Solved(mw, price)
 
@@ -63,21 +65,19 @@ class Follower:
         assert self._programme is not None
         instants, count = self._instants(order, loads_mw), len(loads_mw)
         pieces_mw, duals = np.full((count, len(order.unit)), np.nan), np.zeros_like(instants.least)
-        rows = np.flatnonzero(~_out_of_reach(order, loads_mw.sum(axis=1)))
+        rows = np.flatnonzero(~np.logical_or(*out_of_reach(order, loads_mw.sum(axis=1))))
         while len(rows):
-            regime = self._regime or self._programme.regime(instants.at(rows[0]))
-            held = (
-                regime.solve(instants.at(rows[: self._tried]))
-                if regime
-                else (pieces_mw[:0], duals[:0])
-            )
-            done = len(held[0])
-            pieces_mw[rows[:done]], duals[rows[:done]] = held
-            lasts = done == len(rows[: self._tried])
-            # An instant that fails even its own regime is left to another solver.
-            rows = rows[done or self._regime is None :]
+            tried, done = rows[: self._tried], 0
+            if regime := self._regime or self._programme.regime(instants.at(rows[0])):
+                held = regime.solve(instants.at(tried))
+                done = len(held[0])
+                pieces_mw[rows[:done]], duals[rows[:done]] = held
+            lasts = done == len(tried)
+            if not done and self._regime is None:
+                done = 1  # an instant that fails even its own regime is left to another solver
+            rows = rows[done:]
             self._regime = regime if lasts else None
-            self._tried = min(2 * self._tried, 4096) if lasts else _FIRST_TRIED
+            self._tried = min(2 * self._tried, _MOST_TRIED) if lasts else _FIRST_TRIED
         weights = np.maximum(loads_mw, 0.0)
         weights[~weights.any(axis=1)] = 1.0
         price = ((weights @ self._factors.T) * duals).sum(axis=1) / weights.sum(axis=1)
@@ -111,9 +111,3 @@ class Follower:
             self._programme, self._regime = Programme(self._order, matrix), None
         overloaded: Flags = excess_mw.max(axis=1) > SLACK_MW
         return overloaded
-
-
-def _out_of_reach(order: MeritOrder, totals_mw: Vector) -> Flags:
-    slack_mw = 1e-9 * (1 + np.abs(totals_mw))
-    beyond: Flags = (totals_mw > order.max_mw + slack_mw) | (totals_mw < order.min_mw - slack_mw)
-    return beyond

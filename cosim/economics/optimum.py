@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from swingbid.agents.clearing import mean_price
+from swingbid.agents.conic import SOLVED, minimise
 from swingbid.agents.costs import Cost
-from swingbid.agents.least_cost import SOLVED, minimise
 from swingbid.agents.merit import ENDLESS_MW, MeritOrder
 from swingbid.conditions.state import Conditions
 from swingbid.physics import Flags, Indices, Network, Vector
@@ -59,12 +59,12 @@ def optimum(
     Raises ``Infeasible``, ``Unbounded`` or ``SolverFailure``, with the cause, if none is found.
     """
     order, load_mw = MeritOrder([cost.segments() for cost in costs]), float(loads_mw.sum())
-    slack_mw = 1e-9 * (1 + abs(load_mw))
     cause = f"the load is {load_mw:.6g} MW, and the units"
-    if not costs or load_mw > order.max_mw + slack_mw:
+    too_much, too_little = out_of_reach(order, load_mw)
+    if not costs or too_much:
         shortfall_mw = max(load_mw - order.max_mw, 0.0)
         raise Infeasible(f"{cause} can make at most {order.max_mw:.6g} MW", shortfall_mw)
-    if load_mw < order.min_mw - slack_mw:
+    if too_little:
         raise Infeasible(f"{cause} must make at least {order.min_mw:.6g} MW")
     outputs, price = order.dispatch(np.array([load_mw]))
     mw, prices = outputs[0], np.full(len(loads_mw), price[0])
@@ -76,6 +76,12 @@ def optimum(
         raise Unbounded(_NO_MINIMUM)
     total = sum(cost.total(float(output)) for cost, output in zip(costs, mw, strict=True))
     return Optimum(mw, prices, mean_price(prices, loads_mw), total)
+
+
+def out_of_reach(order: MeritOrder, totals_mw: float | Vector) -> tuple[Flags, Flags]:
+    """Say, for each total, whether it is more than the units can make, and whether it is less."""
+    slack_mw = 1e-9 * (1 + np.abs(totals_mw))
+    return totals_mw > order.max_mw + slack_mw, totals_mw < order.min_mw - slack_mw
 
 
 def endless(mw: Vector) -> Flags:
@@ -100,10 +106,10 @@ def _within_lines(
         return order.outputs(np.clip(best.mw, order.start, order.end)), best.bus_prices
 
     # Find the least violation: let each bus shed load, or spill power, at a cost of 1.
-    each, zeros, endless = np.arange(network.size), 0 * demand, np.full(network.size, np.inf)
+    each, zeros, no_limit = np.arange(network.size), 0 * demand, np.full(network.size, np.inf)
     free = (at, order.start, order.end, 0 * order.slope, 0 * order.slope)
-    shed = (each, zeros, endless, zeros + 1, zeros)
-    spill = (each, -endless, zeros, zeros - 1, zeros)
+    shed = (each, zeros, no_limit, zeros + 1, zeros)
+    spill = (each, -no_limit, zeros, zeros - 1, zeros)
     relaxed = _solve(network, demand, *map(np.concatenate, zip(free, shed, spill, strict=True)))
     unserved, spilt = relaxed.mw[len(at) :].reshape(2, -1)
     missed = unserved - spilt

@@ -14,6 +14,7 @@ from swingbid.physics import Indices, Vector
 
 SLACK_MW, _SLACK_PRICE = 1e-6, 1e-7
 _TIE_BREAK = 1e-10  # in $/MWh per MW
+_SIDES = np.array([-1, 0, 1, 0, 0])  # for HiGHS's lower, basic, upper, zero and nonbasic
 
 
 class Instants(NamedTuple):
@@ -55,9 +56,8 @@ class Regime:
         x[:, free] = self._near_mw
         sides = np.empty((len(x), len(self._system)))
         sides[:, : len(free)] = -(order.intercept[free] + order.slope[free] * self._near_mw)
-        sides[:, len(free) :] = (np.where(self._rows < 0, at.least, at.most) - x @ matrix.T)[
-            :, binding
-        ]
+        unmet = np.where(self._rows < 0, at.least, at.most) - x @ matrix.T
+        sides[:, len(free) :] = unmet[:, binding]
         duals = np.zeros(at.least.shape)
         try:
             solved = np.linalg.solve(self._system, sides.T).T
@@ -81,14 +81,14 @@ class Programme:
     def __init__(self, order: MeritOrder, matrix: Vector) -> None:
         import highspy
 
-        self._order, self._matrix, (rows, pieces) = order, matrix, matrix.shape
+        self._order, self._matrix = order, matrix
+        rows, pieces = matrix.shape
         self._highs = cast(Any, highspy).Highs()
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._columns, self._limits = np.arange(pieces, dtype=np.int32), b""
         options = {"output_flag": False, "presolve": "off", "small_matrix_value": 1e-12}
-        for option in (
-            options | {"threads": 1, "qp_iteration_limit": 20 * (rows + pieces)}
-        ).items():
+        options |= {"threads": 1, "qp_iteration_limit": 20 * (rows + pieces)}
+        for option in options.items():
             self._highs.setOptionValue(*option)
         if self._highs.run() == highspy.HighsStatus.kError:  # the user has chosen other threads
             self._highs.setOptionValue("threads", 0)
@@ -114,9 +114,5 @@ class Programme:
             return None
         basis = highs.getBasis()
         pieces, rows = (_SIDES[list(map(int, own))] for own in (basis.col_status, basis.row_status))
-        return Regime(
-            self._order, self._matrix, pieces, rows, np.array(highs.getSolution().col_value)
-        )
-
-
-_SIDES = np.array([-1, 0, 1, 0, 0])  # for HiGHS's lower, basic, upper, zero and nonbasic
+        near_mw = np.array(highs.getSolution().col_value)
+        return Regime(self._order, self._matrix, pieces, rows, near_mw)

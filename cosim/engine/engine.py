@@ -107,17 +107,9 @@ class Engine(MarketSide):
     def state(self) -> State:
         """Return the present state."""
         iso, swing, bids = self.iso, self._system.swing, [host.bid for host in self.generators]
-        readings, layout = swing.readings, swing.layout
-        grid = (
-            readings[at].tolist()
-            for at in (
-                layout.output_mw,
-                layout.plant_hz,
-                layout.mean_hz,
-                layout.available_mw,
-                layout.stored_mwh,
-            )
-        )
+        at = swing.layout
+        places = at.output_mw, at.plant_hz, at.mean_hz, at.available_mw, at.stored_mwh
+        grid = (swing.readings[place].tolist() for place in places)
         return State(iso.price, iso.bus_prices, iso.prices, iso.setpoints_mw, bids, *grid)
 
     def end(self, status: str | None, cause: str | None = None) -> None:

@@ -50,18 +50,14 @@ class GeneratorHost:
         self.unit, self.name, self.clipped, self.running = unit, market.names[unit], 0, True
         self.bid, self.cost = float(scenario.start.bids[unit]), scenario.system.costs[unit]
         self.said: float | Offer = self.bid
-        self._prices, self._plant = (
-            (market.price_floor, market.price_cap),
-            scenario.grid.plants[unit],
-        )
+        self._floor, self._cap = self._prices = market.price_floor, market.price_cap
+        self._plant, self._incidents = scenario.grid.plants[unit], incidents
         kinds = [kind for kind in scenario.kinds if kind.receiver == "generator"]
         self.inbox = inbox_at_rest([kind.route(unit, market.names) for kind in kinds], {})
-        self._floor, self._cap, self._incidents = market.price_floor, market.price_cap, incidents
         self._scenario, self._role = scenario, scenario.strategies[unit]
         self._as_bid, start = scenario.pay_as_bid, scenario.start
-        price = (
-            start.price if start.bus_prices is None else start.bus_prices.item(market.buses[unit])
-        )
+        nodal = start.bus_prices
+        price = start.price if nodal is None else nodal.item(market.buses[unit])
         self.produced_mw, self.control_mw = start.outputs_mw.item(unit), 0.0
         self.setpoint = Setpoint(-1, self.produced_mw, price, 0.0, 0.0, self._as_bid, self._prices)
         self._since_ns, self._local = 0, issubclass(self._role.cls, LocalAgent)
@@ -71,10 +67,8 @@ class GeneratorHost:
     def switch(self, stage: Scenario, round: int) -> None:
         """Go on with the strategy that a what-if gives this generator."""
         old, self._role = self._role, stage.strategies[self.unit]
-        self._since_ns, self._local = (
-            round * stage.period_ns,
-            issubclass(self._role.cls, LocalAgent),
-        )
+        self._since_ns = round * stage.period_ns
+        self._local = issubclass(self._role.cls, LocalAgent)
         with blame(self.who, f"on taking over in round {round}"):
             self.agent = take_over(self.agent, old, self._role, self._create)
         self.control_mw *= self._local
@@ -139,9 +133,8 @@ class GeneratorHost:
     def _create(self, role: Role[GeneratorAgent]) -> GeneratorAgent:
         scenario, local = self._scenario, dict[str, Any]()
         if issubclass(role.cls, LocalAgent):
-            plant = self.plant(
-                self._since_ns, 0.0, self.produced_mw + self.control_mw, *self._opening_state()
-            )
+            output_mw = self.produced_mw + self.control_mw
+            plant = self.plant(self._since_ns, 0.0, output_mw, *self._opening_state())
             local = {"plant": plant, "heard": {}, "setpoint": self.setpoint}
         return role.create(
             name=self.name,
@@ -158,8 +151,7 @@ class GeneratorHost:
         plant, bounds = self._plant, self._scenario.system.bounds
         if not plant.bounded:
             return ()
-        stored_mwh = plant.storage.initial_mwh if plant.storage else 0.0
-        return plant.state(bounds.available_mw(self._since_ns).item(self.unit), stored_mwh)
+        return plant.state(bounds.available_mw(self._since_ns).item(self.unit), plant.initial_mwh)
 
     def _guarded(self, offer: Offer, round: int) -> Offer:
         """Return an offer within the floor and the cap. Raises AgentError if it is out of range."""

@@ -89,7 +89,7 @@ def at_rest(scenario: Scenario) -> dict[int | str | None, Any]:
     if meters.reads_flows:
         angles = scenario.grid.starting_angles(start.outputs_mw, start.loads_mw)
         flows_mw = scenario.grid.network.flows_mw(angles)
-    stored_mwh = [p.storage.initial_mwh if p.storage else np.nan for p in scenario.grid.plants]
+    stored_mwh = [plant.initial_mwh for plant in scenario.grid.plants]
     bounds = scenario.system.bounds.available_mw(0), np.array(stored_mwh)
     meters.read(-1, 0, np.zeros(len(start.outputs_mw)), start.outputs_mw, flows_mw, bounds)
     return meters.readings

@@ -57,7 +57,7 @@ class PowerSystem:
         self.conditions = conditions
         self._last_tick_ns = self.next_tick_ns = 0
         self.period_ns, self._tick_ns = scenario.period_ns, scenario.tick_ns
-        self._legs: deque[tuple[Any, ...]] = deque()
+        self._legs: deque[tuple[Any, ...]] = deque()  # moving, and the values and rates of each
         self._bounds = scenario.system.bounds
         self.moving, self._struck = False, bool(self._bounds)
 
@@ -104,7 +104,7 @@ class PowerSystem:
         while len(times) <= MEMORY and times[-1] < until_ns:
             times.append(self._tick_after(times[-1], due_ns))
         moving = len(times) > 1
-        times_ns = np.array(times * (2 - moving))
+        times_ns = np.array(times if moving else [now, now])  # at rest, one leg of no length
         lengths_ns = np.maximum(np.diff(times_ns), 1)[:, None]
         loads_mw = demand.over(times_ns)
         legs = [loads_mw[:-1], np.diff(loads_mw, axis=0) * SECOND / lengths_ns]

@@ -7,8 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from swingbid.agents.offering import rising
-from swingbid.agents.offers import Offer
+from swingbid.agents.offers import Offer, rising
 from swingbid.physics.network import frozen
 
 Party: TypeAlias = Literal["physics", "iso", "generator", "controller"]

@@ -57,10 +57,10 @@ def probes_of(scenario: Scenario) -> list[Probe]:
             each(market.areas, "frequency_hz", lambda at, _: at.area_hz(areas)),
         ]
     stores, profiled = list(scenario.system.bounds.stores), list(scenario.system.bounds.available)
-    owners = [[market.names[unit] for unit in units] for units in (stores, profiled)]
+    store_names, profiled_names = ([market.names[u] for u in own] for own in (stores, profiled))
     probes += [
-        each(owners[0], "energy_mwh", lambda at, _: at.grid.stored_mwh[:, stores]),
-        each(owners[1], "available_mw", lambda at, _: at.grid.available_mw[:, profiled]),
+        each(store_names, "energy_mwh", lambda at, _: at.grid.stored_mwh[:, stores]),
+        each(profiled_names, "available_mw", lambda at, _: at.grid.available_mw[:, profiled]),
     ]
     return [probe for probe in probes if probe.columns]
 

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+AT_OPTIMUM = {True: ", at the optimum", False: ", not at the optimum", None: ""}
+"""What follows a run's status, by its summary's ``at_optimum``."""
+
 
 def fixed(value: float | None, digits: int = 2, scale: float = 1.0) -> str:
     """Return a figure with that many decimals, or a dash if it does not exist."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from swingbid.errors import some
 from swingbid.records.salvage import Salvaged
+from swingbid.reports import AT_OPTIMUM
 from swingbid.reports.round_text import as_setting, seconds
 from swingbid.studies.diff_settings import in_force
 
@@ -17,8 +18,7 @@ def name_of(run: Salvaged) -> str:
 
 def outcome_of(run: Salvaged) -> str:
     """Return the status, and whether the run ends at the optimum."""
-    where = {True: ", at the optimum", False: ", not at the optimum", None: ""}
-    return str(run.summary.get("status", "incomplete")) + where[run.summary.get("at_optimum")]
+    return str(run.summary.get("status", "incomplete")) + AT_OPTIMUM[run.summary.get("at_optimum")]
 
 
 def about(run: Salvaged) -> list[str]:

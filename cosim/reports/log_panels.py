@@ -1,5 +1,6 @@
 """The panels that are read from the log: how old the data in use is, and what was falsified."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TypeVar
@@ -120,9 +121,8 @@ def _affordable(run: Stretch, log: Log) -> range:
     affordable = max(_MOST_BYTES * total // size, 1)
     if len(numbers) <= affordable:
         return numbers
-    return numbers[
-        :: -(-len(numbers) // min(_SAMPLED, affordable // 20 + 1))
-    ]  # each takes a search
+    sampled = min(_SAMPLED, affordable // 20 + 1)  # each takes a search
+    return numbers[:: math.ceil(len(numbers) / sampled)]
 
 
 def _read(read_from: Callable[[int], Iterator[T]], numbers: range) -> Iterator[T]:

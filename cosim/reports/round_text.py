@@ -141,9 +141,8 @@ def message_cells(message: dict[str, Any]) -> list[str]:
     if message["asked_bid"] is not None:
         what += f", clipped from {fixed(message['asked_bid'], 4)}"
     if message["produced_mw"] is not None:
-        what += (
-            f", {'ordered' if kind == 'plant' else 'made'} {fixed(message['produced_mw'], 3)} MW"
-        )
+        verb = "ordered" if kind == "plant" else "made"
+        what += f", {verb} {fixed(message['produced_mw'], 3)} MW"
     return [
         kind,
         party(message),

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from swingbid.durations import HOUR_S
 from swingbid.reports.canvas import Canvas, literal
 from swingbid.reports.colours import INK, PALETTE
 from swingbid.reports.curves import KEYED, Panel
@@ -20,7 +21,7 @@ _WIDTH, _LEFT, _RIGHT, _BOTTOM = 9.6, 1.05, 1.85, 0.52
 _PANEL, _GAP, _ROW = 1.85, 0.22, 0.175
 _LETTER = 0.066  # the mean width of a letter of small text
 _POINTS, _LABEL_ROWS, _LONGEST_LABEL, _LONGEST_NAME = 2000, 4, 70, 22
-_SOFT, _HOUR_S = "#616e7c", 3600
+_SOFT = "#616e7c"
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.4, "zorder": 2.2},
     "bid": {"linewidth": 1.1},
@@ -122,12 +123,12 @@ def _fill(axes: Axes, panel: Panel, keys: dict[str, tuple[str, str]]) -> None:
 
 def _time_axis(axes: Axes, start_s: float, span_s: float) -> None:
     """Label the axis. The data stay in seconds, though the ticks of a long run are in hours."""
-    axes.set_xlabel("Time (s)" if span_s < 3 * _HOUR_S else "Time (h)")
-    if span_s >= 3 * _HOUR_S:
-        first, last = start_s / _HOUR_S, (start_s + span_s) / _HOUR_S
+    axes.set_xlabel("Time (s)" if span_s < 3 * HOUR_S else "Time (h)")
+    if span_s >= 3 * HOUR_S:
+        first, last = start_s / HOUR_S, (start_s + span_s) / HOUR_S
         round_hours = MaxNLocator(steps=[1, 2, 3, 5, 10]).tick_values(first, last)
         hours = [own for own in round_hours if first <= own <= last]
-        axes.set_xticks([own * _HOUR_S for own in hours], [f"{own:g}" for own in hours])
+        axes.set_xticks([own * HOUR_S for own in hours], [f"{own:g}" for own in hours])
 
 
 def _mark(axes: Axes, marks: Marks) -> None:
@@ -153,10 +154,8 @@ def _placed(
     """
     placed, free_from, labels = [], [-np.inf] * _LABEL_ROWS, marks.labels()
     for at_s, whole in labels:
-        label, x = (
-            _short(whole, _LONGEST_LABEL),
-            (at_s - start_s) / span_s * (_WIDTH - _LEFT - _RIGHT),
-        )
+        label = _short(whole, _LONGEST_LABEL)
+        x = (at_s - start_s) / span_s * (_WIDTH - _LEFT - _RIGHT)
         width = _LETTER * len(label) + 0.1
         left = x + width > _WIDTH - _LEFT
         covered = [row for row, free in enumerate(free_from) if free > x - width * left]

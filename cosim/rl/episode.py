@@ -166,7 +166,5 @@ class Episode:
         with np.errstate(over="ignore", invalid="ignore"):
             self._ledger.add(block, Optima(*[nothing] * len(Optima._fields)))
         if self._more and self.scenario.system.bounds and block.ticks.any():
-            last = [
-                own[block.ticks][-1] for own in (block.grid.stored_mwh, block.grid.available_mw)
-            ]
+            last = block.grid.stored_mwh[block.ticks][-1], block.grid.available_mw[block.ticks][-1]
             self._plants = dict(zip(OF_THE_PLANT, np.nan_to_num(last), strict=True))

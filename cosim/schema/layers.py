@@ -79,9 +79,7 @@ def read_layers(source: str | Tree, folder: Path, seen: tuple[Path, ...] = ()) -
     notes: list[str] = []
     if isinstance(source, dict):
         name, tree = "scenario", source
-    elif source.startswith("pglib:") or (
-        source.lower().endswith(_CASE_FILES) and not isdir(folder / source)
-    ):
+    elif _names_a_case(source, folder):
         name, tree = source, {"grid": {"case": source}}
     else:
         name, path = _locate(source, folder, seen, notes)
@@ -155,6 +153,11 @@ def merge_tables(old: Tree, new: Tree, key: Key = ()) -> Tree:
 
 class _NotFound(InputError):
     pass
+
+
+def _names_a_case(source: str, folder: Path) -> bool:
+    is_file = source.lower().endswith(_CASE_FILES) and not isdir(folder / source)
+    return is_file or source.startswith("pglib:")
 
 
 def _locate(

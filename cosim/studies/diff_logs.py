@@ -139,20 +139,14 @@ def _of_message(
         if kind is PEER:
             return f"{f'entry {at} of {what}' if at else what} on {route.name}"
         if kind is BID and at is not None:
-            what, at = (
-                f"the {'price' if field == 'bid' else 'MW'} at point {at + 1} of the offer",
-                0,
-            )
+            what = f"the {'price' if field == 'bid' else 'MW'} at point {at + 1} of the offer"
+            at = 0
         if field == "lines_in_service":
             return f"{what} of line {lines[at or 0]}"
         about = roster.entries(route, field)[at or 0]
         where = f" on {route.name}" * (kind is PLANT or route.area is not None)
-        return (
-            what
-            + f" of {about}" * bool(about)
-            + where
-            + f" on round {message.round}" * (kind is BID)
-        )
+        when = f" on round {message.round}" * (kind is BID)
+        return what + f" of {about}" * bool(about) + where + when
 
     if isinstance(offer := message.payload, Offer):
         count = len(offer.points)

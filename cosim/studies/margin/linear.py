@@ -109,16 +109,15 @@ def _grid(point: Point, free: Indices, notes: list[str]) -> Modes:
         if (governor := grid.plants[unit].governor) and governor.t2_s and not governor.t3_s:
             raise NotLinear(f"the governor of {market.names[unit]} has a lead and no lag")
     acts = [bool(plant.governor and not plant.governor.deadband_hz) for plant in grid.plants]
-    low, high = np.array([plant.reach_mw for plant in grid.plants]).T
+    low, high = grid.reach_mw()
     droop_pu, both_ways = grid.droop_pu * acts * running * (high > low), point.inside(low, high)
     if len(stuck := free[~both_ways[free]]):
         raise NotLinear(f"the governor of {market.names[stuck[0]]} is at a limit of its own")
     if not (damping.any() or droop_pu.any()):
         raise NotLinear("nothing damps the grid, so its own swings neither grow nor decay")
     moves = (inertia > 0) | (damping > 0)
-    states = 2 * int(
-        moves.sum() + (droop_pu > 0).sum() + 2 * (running & ~moves[grid.plant_nodes]).sum()
-    )
+    metered = running & ~moves[grid.plant_nodes]
+    states = int(2 * moves.sum() + 2 * (droop_pu > 0).sum() + 4 * metered.sum())
     if states > MAX_STATES or states * len(free) ** 2 > MAX_WORK:
         raise TooLarge(
             f"the grid is too large, with {states:,} states and {len(free):,} units off their "

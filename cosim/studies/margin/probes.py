@@ -169,7 +169,7 @@ def _probe_estimator(point: Point) -> Estimator | None:
     market, outputs_mw = scenario.market, scenario.start.outputs_mw
     if (time_s := scenario.mechanism.params.get("restoration_time")) is None:
         return None
-    reach_mw = np.array([plant.reach_mw for plant in scenario.grid.plants]).T
+    reach_mw = scenario.grid.reach_mw()
     rest, size = Snapshot(0.0, float(outputs_mw.sum()), outputs_mw, reach_mw), 1e-7
 
     def slope(nudged: Callable[[float], tuple[Snapshot, Snapshot]]) -> float:

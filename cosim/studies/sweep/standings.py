@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from swingbid.durations import HOUR_S
 from swingbid.physics import Vector
 from swingbid.records.result import draw
 from swingbid.studies.sweep.folder import Sweep
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
 
 OWN = "(own)"
 """The strategy and the seat of the rows that run the scenario as it is."""
-
-_HOUR_S = 3600
 
 
 class Tournament:
@@ -80,7 +79,7 @@ def _figures(rows: list[dict[str, Any]], seat: str) -> dict[str, Vector]:
     def column(name: str) -> Vector:
         return np.array([row[name] for row in rows], dtype=float)
 
-    hours = column("time_s") / _HOUR_S
+    hours = column("time_s") / HOUR_S
     return {
         "profit_gain_per_h": column(f"generators.{seat}.profit") / hours,
         "final_profit_gain_per_h": column(f"generators.{seat}.profit_per_h"),
