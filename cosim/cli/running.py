@@ -51,8 +51,10 @@ def _end_quickly(scenario: "swingbid.Scenario") -> None:
 
 def present(result: "swingbid.Result", out: Path, emit: Callable[[Any], None] | None) -> None:
     """Draw the figure of a new run, and print its summary or ``emit`` it."""
+    from swingbid.reports.marks import ends_held
+
     if emit is None:
-        print_summary(result.summary)
+        print_summary(result.summary, bool(result.scenario and ends_held(result.scenario.resolved)))
     result.plot(out / FIGURE)
     if emit is None:
         say(f"\nWritten to {out}; the figure is {out / FIGURE}")

@@ -27,8 +27,11 @@ _VERDICTS = {
 }
 
 
-def print_summary(summary: dict[str, Any]) -> None:
-    """Print the status, each generator's result beside the optimum, and the main figures."""
+def print_summary(summary: dict[str, Any], held: bool = False) -> None:
+    """Print the status, each generator's result beside the optimum, and the main figures.
+
+    The price is said to be ``held`` if the caller knows that, or if the summary has no market.
+    """
     status = _STATUSES.get(summary["status"], summary["status"])
     cause = f": {summary['cause']}" if summary["cause"] else ""
     status += AT_OPTIMUM[summary.get("at_optimum")]
@@ -45,9 +48,9 @@ def print_summary(summary: dict[str, Any]) -> None:
 
     frequency, lines = summary["frequency"], summary["lines"]
     mhz = {key: fixed(frequency[f"{key}_hz"] or 0, 3, 1e3) for key in ("peak", "rms", "final")}
-    held = ", held" * (NO_MARKET in summary["assumptions"])
+    remark = ", held" * (held or NO_MARKET in summary["assumptions"])
     prices = fixed(summary["price"]), fixed(summary["optimal_price"])
-    say(f"\nprice      {prices[0]} $/MWh{held} (optimum {prices[1]})")
+    say(f"\nprice      {prices[0]} $/MWh{remark} (optimum {prices[1]})")
     costs = fixed(summary["cost_per_h"]), fixed(summary["optimal_cost_per_h"])
     say(f"cost       {costs[0]} $/h (optimum {costs[1]})")
     say(f"frequency  peak {mhz['peak']} mHz, RMS {mhz['rms']} mHz, final {mhz['final']} mHz")

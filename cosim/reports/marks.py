@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from swingbid.agents.agc import rounds_in
 from swingbid.durations import SECOND, parse_duration
 from swingbid.schema.keys import leaves
 from swingbid.studies.diff_settings import in_force
@@ -70,10 +71,19 @@ def events_of(settings: dict[str, Any]) -> list[tuple[float, dict[str, Any]]]:
 
 
 def ends_held(settings: dict[str, Any]) -> bool:
-    """Say whether a run ends with a price that is held, since no bids are cleared."""
-    iso = in_force(settings)["iso"]
-    never = iso.get("params", {}).get("dispatch_interval") == "never"
-    return bool(never or iso["mechanism"] == "hold")
+    """Say whether a run ends with a price that is held, since no bids are cleared.
+
+    That is also so if it ends before its first dispatch.
+    """
+    final = in_force(settings)
+    iso = final["iso"]
+    interval = iso.get("params", {}).get("dispatch_interval", 0)
+    if interval == "never" or iso["mechanism"] == "hold":
+        return True
+    if iso["mechanism"] not in ("agc", "auction"):
+        return False
+    last_round = parse_duration(final["duration"]) // parse_duration(iso["period"])
+    return last_round < rounds_in(_seconds(interval), _seconds(iso["period"]))
 
 
 def _phrase(event: dict[str, Any]) -> tuple[str, object]:

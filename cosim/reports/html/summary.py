@@ -78,7 +78,7 @@ def _figures(summary: dict[str, Any], held: bool) -> str:
     price, cost = (fixed(summary[f"optimal_{key}"], 2) for key in ("price", "cost_per_h"))
     settling = "after the last event" if frequency["settling_s"] is not None else "not by the end"
     above = "over the run" if totals["optimum_is_exact"] else "at most, over the run"
-    label = "Price, held: no market" if held else "Final price"
+    label = "Price, held: no bids cleared" if held else "Final price"
     items = [
         (label, fixed(summary["price"], 2), "$/MWh", f"optimum {price}"),
         ("Final cost", fixed(summary["cost_per_h"], 2), "$/h", f"optimum {cost}"),
