@@ -103,9 +103,9 @@ def _laid_over(document: Document, case: "Case", plants: Tree, name: str) -> lis
         notes.append(f"The scenario lays {some(replaced)} over the data of {name}.")
     for part in ("machine", "governor"):
         lacking = [unit for unit in case.generators if part not in plants.get(unit, {})]
-        if lacking and getattr(default, part, False):
+        if lacking and getattr(default, part, False) is True:
             notes.append(
                 f"generators.default.{part} also gives one to {some(lacking)}, which {name} does "
-                "not. Whatever it leaves out is invented."
+                "not. Its values are invented."
             )
     return notes

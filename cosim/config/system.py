@@ -98,7 +98,9 @@ def _generators(document: Document, listed: Tree, problems: Problems) -> dict[st
     generators, spinning = {}, []
     for name in listed | tables:
         key, own = ("generators", name), tables.get(name, GeneratorTable())
-        generator = _over(_over(GeneratorTable.model_validate(listed.get(name, {})), default), own)
+        read = GeneratorTable.model_validate(listed.get(name, {}))
+        shared = default if document.grid.dynamics is None else _for_parts_of(read, own, default)
+        generator = _over(_over(read, shared), own)
         if own.inverter and (own.machine or own.governor):
             way = "leave out machine and governor, or set them false"
             problems.add((*key, "inverter"), f"an inverter takes the place of both; {way}")
@@ -130,6 +132,18 @@ def _generators(document: Document, listed: Tree, problems: Problems) -> dict[st
         cause = "there is no generator; add [generators.G1] with bus and cost"
         problems.add(("generators",), cause)
     return generators
+
+
+def _for_parts_of(
+    read: GeneratorTable, own: GeneratorTable, default: GeneratorTable
+) -> GeneratorTable:
+    """Beside a dyr file, a default table only changes the machines and governors that exist."""
+    lacking = {
+        part: False
+        for part in ("machine", "governor")
+        if getattr(default, part) is not True and not (getattr(read, part) or getattr(own, part))
+    }
+    return default.model_copy(update=lacking)
 
 
 def _with_implied(own: GeneratorTable) -> GeneratorTable:

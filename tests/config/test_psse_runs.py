@@ -64,7 +64,16 @@ def test_the_scenario_is_laid_over_the_files_and_says_so():
     assert (inertias(scenario), scenario.grid.plants[1].rating_mva) == ([6.5, 9, 2.5], 200)
     assert noted(scenario, "replaces the 50 Hz") and noted(scenario, "generators.G2.machine")
     assert noted(scenario, "those of G1, G3 are assumed")
-    assert noted(grid(generators__default__governor={"deadband_hz": 0.01}), "gives one to G3,")
+    assert noted(grid(generators__default__governor=True), "gives one to G3,")
+
+
+def test_a_default_table_changes_only_the_governors_that_exist():
+    def deadbands(**settings):
+        plants = grid(generators__default__governor={"deadband_hz": 0.01}, **settings).grid.plants
+        return [plant.governor and plant.governor.deadband_hz for plant in plants]
+
+    assert deadbands() == [0.01, 0.01, None]
+    assert deadbands(generators__G3__governor=True) == [0.01, 0.01, 0.01]
 
 
 def test_invented_machines_are_flagged_and_give_way_to_a_dyr_file():
