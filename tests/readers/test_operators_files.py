@@ -60,8 +60,30 @@ def table(header, *times, values=MW, mark=","):
         ("Start,End", "|".join(f"2024-01-13 0{h}:00,2024-01-13 0{h + 1}:00" for h in range(3))),
         ("local,t_utc", "|".join(f"2024-06-09 0{h * h}:00,2024-06-09 0{h}:00" for h in range(3))),
         ("published,t", "|".join(f"2024-06-09T09:0{h}Z,2024-06-09 0{h}:00" for h in range(3))),
+        ("when", "03/09/2024 23:00|03/10/2024 00:00|03/10/2024 01:00"),
+        ("when", "09/03/24 23:00|10/03/24 00:00|10/03/24 01:00"),
+        ("period", "2024-07-18T23|2024-07-19T00|2024-07-19T01"),
+        ("Date (HE)", "11/03/2024 02|11/03/2024 02*|11/03/2024 03"),
+        ("Time", "11/3/2024 1 a.m. EDT|11/3/2024 1 a.m. EST|11/3/2024 2 a.m. EST"),
+        ("Zeit", "27.10.2024 2A:00|27.10.2024 2B:00|27.10.2024 03:00"),
+        ("Aika", "9. 1. 2024 8.00|9. 1. 2024 9.00|9. 1. 2024 10.00"),
+        ("Time", "23:00 18/07/2024|00:00 19/07/2024|01:00 19/07/2024"),
+        ("Time (GMT/BST)", "2024-03-31 00:00|2024-03-31 02:00|2024-03-31 03:00"),
+        ("Date,Time", "2024-01-13,22:00|2024-01-13,23:00|2024-01-13,00:00"),
+        ("Date,Time", "2024-01-13,2300|2024-01-13,2400|2024-01-14,100"),
+        ("Date,Hour", "2024-01-13,23|,24|2024-01-14,1"),
+        ("Date,HE", "2024-11-03,02|2024-11-03,02X|2024-11-03,03"),
+        ("Date,HE", "2024-11-03,2|2024-11-03,25|2024-11-03,3"),
+        ("Date,Hours", "13-01-2024,22 - 23|13-01-2024,23 - 00|14-01-2024,00 - 01"),
+        ("Data,Ora", "20240113,23|20240113,24|20240114,1"),
+        ("Year,Month,Day,Hour", "24,Feb,29,23|24,Mar,1,0|24,Mar,1,1"),
+        ("timestamp", "1700000000000|1700003600000|1700007200000"),
+        ("Zone,Time", "Total,10:00|Total,11:00|Total,12:00"),
+        ("time (s),hour", "0,0|3600,1|7200,2"),
+        ("t_min,HE,day", "0,7,1|60,3,1|120,9,1"),
+        ("hour,period", "0,1|1,1|2,3"),
     ],
-    ids=range(31),
+    ids=range(53),
 )  # fmt: skip
 def test_every_way_to_write_three_hours_gives_them(header, times):
     profile = read(table(f"{header},Load (MW)", *times.split("|")), column="Load")
@@ -190,8 +212,11 @@ ROWS = "2021-07-13 10:00,12\n2021-07-13 11:00,26\n2021-07-13 12:00,31\n"
             {"unit": "MW", "column": "P", "where": {"regionid": "b"}},
             1,
         ),
+        (f"time,P (MW)\n{ROWS}Min,12\nMax,31", {}, 1),
+        ("H,time,P (MW)\n" + ROWS.replace("2021", "D,2021") + "T,3 lines", {}, 1),
+        ("time,P,Unit\n" + ROWS.replace("\n", ",kW\n"), {}, 1e-3),
     ],
-    ids=range(14),
+    ids=range(17),
 )  # fmt: skip
 def test_titles_footers_and_units_around_a_table_are_understood(text, keys, scale):
     profile = read(text, **keys)
@@ -236,25 +261,26 @@ def test_a_fault_is_refused_only_once_it_is_reached(times, values, cause):
         ("t (s),load (MWh)\n0,1\n9,1", {}, 'unit = "MWh"'),
         ("t (s),load\n0,1\n9,1\n10,1", {"unit": "MWh"}, "equal steps"),
         ("date,MW\n4. März 2024,1\n5. März 2024,2", {}, "line 2: .*2024-01-31"),
-        ("Date,Hora,Minute,MW\n2024-01-01,10,30,1\n2024-01-01,11,0,2", {"column": 4}, "not later"),
+        ("Date,Tunti,Minute,MW\n2024-01-01,10,30,1\n2024-01-01,11,0,2", {"column": 4}, "not later"),
         ("Year,Month,Day,MW\n2023,2,28,1\n2023,2,29,1", {}, "line 3: .*valid date"),
         (f"a,b,MW\n{FOUR[0]},{FOUR[0]},1\n{FOUR[1]},{FOUR[2]},2", {}, "different times"),
+        ("t (s),load (x1000 kW)\n0,1", {}, "is in x1000 kW; convert"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_has_no_one_reading_is_refused_with_the_way_out(text, keys, message):
     with pytest.raises(InputError, match=f"p.csv: .*{message}"):
         read(text, **keys)
 
 
-def workbook(percent=(), **sheets):
+def workbook(percent=(), form="0.0%", **sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
         for cell in percent:
-            sheet[cell].number_format = "0.0%"
+            sheet[cell].number_format = form
     book.save(file)
     return file.getvalue()
 
@@ -286,8 +312,9 @@ def test_a_workbook_gives_what_its_sheet_shows(times):
     assert (profile.times_s.tolist(), profile.values.tolist()) == ([0, 3600, 7200], MW)
 
 
-def test_a_percentage_in_a_workbook_is_divided_once():
-    data = workbook(["A2", "A3"], Data=[["sun (%)"], [0.75], [1]])
+@pytest.mark.parametrize(("form", "full"), [("0.0%", 1), ("0%_);(0%)", 1), (r"0\%", 100)])
+def test_a_percentage_in_a_workbook_is_divided_once(form, full):
+    data = workbook(["A2", "A3"], form, Data=[["sun (%)"], [0.75 * full], [full]])
     assert read_profile(data, "p.xlsx").values.tolist() == [0.75, 1]
 
 
@@ -339,8 +366,11 @@ PROBE = "Probing 192.0.2.7:502/tcp - "
             "h : xmt/rcv/%loss = 3/1/66%, min/avg/max = 12.0/12.0/12.0",
             [12, nan, nan],
         ),
+        (f"12:00:01 {REPLY}12:00:03 2 Pakete übertragen, 1 empfangen, 50% Verlust", [14.2, nan]),
+        ("od h: pořadí=1 TTL=5 čas=14 ms\nod h: pořadí=3 TTL=5 čas=16 ms", [14, nan, 16]),
+        (f"PING h (192.0.2.1): 56 data bytes\n{REPLY}2 packets transmitted", [nan, 14.2]),
     ],
-    ids=range(8),
+    ids=range(11),
 )  # fmt: skip
 def test_other_tools_and_languages_give_their_round_trips_and_losses(text, expected):
     assert_allclose(read_trace(text.encode(), "t.txt").delays_s * 1e3, expected)

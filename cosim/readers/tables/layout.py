@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from swingbid.errors import InputError
-from swingbid.readers.tables.stamps import STAMP
+from swingbid.readers.tables.stamps import stamp_in
 from swingbid.readers.tables.table import MISSING, Column, Line, Table, is_value
 from swingbid.readers.tables.units import UNIT_PATTERN
 from swingbid.readers.text import decode
@@ -27,8 +27,8 @@ _DECLARED = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _NUMBER_WITH_COMMA = re.compile(r"[-+−]?\d[\d.]*(?:,\d+)*(?:[eE][-+]?\d+)?(?: ?[^\d,\s]{1,2})?")
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # A spreadsheet's #DIV/0! is a cell.
 _SPOILT_NUMBER = re.compile(r"[\W\d]*\d[\W\d]*|\d+[.,]\d+\S*|\S+ \d+[.,]\d+|#[A-Z/0]+[!?]")
-_PROSE = re.compile(r"\D*?(?:[^\W\d]{3}|```|\(c\)|©)")
-SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average", re.IGNORECASE)
+_PROSE = re.compile(r"\D*?(?:[^\W\d]{3}|```|\(c\)|©)|[A-Z] \d+ [a-z]{4}")
+SUMMARY = re.compile(r"(grand |sub)?totals?|sum(me)?|mean|average|m(in|ax)(imum)?\b", re.IGNORECASE)
 # Spaces do not split a date from its time, or a name or a number from its unit.
 _WORD = re.compile(
     rf"""(?:"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+\s(?=\d+:))?\S+)
@@ -238,17 +238,20 @@ def _shape(cells: list[str]) -> tuple[int, set[int]]:
 def _footer(rows: Sequence[_Row], start: int, key: int) -> int:
     """Return where the data end. What follows is a total, is set off, or is narrower."""
     end = len(rows)
-    while end > start + 1 and (
-        SUMMARY.fullmatch(rows[end - 1][1][0]) or not _is_row(rows[end - 1][1], key)
-    ):
+    while end > start + 1 and (_is_summary(rows[end - 1][1]) or not _is_row(rows[end - 1][1], key)):
         end -= 1
     below = [cells for _, cells in rows[end:]]
-    if not below or (len(below[0]) > 1 and SUMMARY.fullmatch(below[0][0])):
+    if not below or (len(below[0]) > 1 and _is_summary(below[0])):
         return end
     set_off = rows[end][0] > rows[end - 1][0] + 1 and not any(map(is_value, below[0][1:]))
     narrower = all(_shape(cells)[0] < _shape(rows[start][1])[0] for cells in below)
     worded = _PROSE.match(" ".join(below[0])) and not _is_data(below[0], key)
     return end if worded and (set_off or narrower) else len(rows)
+
+
+def _is_summary(cells: list[str]) -> bool:
+    """Say whether a row sums up others. With a time of its own, Total is only a zone's name."""
+    return bool(SUMMARY.fullmatch(cells[0])) and not any(map(stamp_in, filter(None, cells)))
 
 
 def _is_row(cells: list[str], key: int) -> bool:
@@ -261,7 +264,7 @@ def _is_row(cells: list[str], key: int) -> bool:
 
 def _is_figure(cell: str) -> bool:
     """Say whether a cell is a number or a time, which may have a month's or a zone's name."""
-    return is_value(cell) or bool((stamp := STAMP.fullmatch(cell)) and stamp["clock"])
+    return is_value(cell) or bool((stamp := stamp_in(cell)) and stamp["clock"])
 
 
 def _is_data(cells: list[str], key: int) -> bool:
@@ -329,7 +332,7 @@ def _check_rows(body: Sequence[_Row], width: int, key: int, name: str) -> None:
                 "name, or a title that should start with #"
             )
         cell = cells[min(key, width - 1)]
-        if SUMMARY.fullmatch(cells[0]) or not (cell.lower() in MISSING or _is_row(cells, key)):
+        if _is_summary(cells) or not (cell.lower() in MISSING or _is_row(cells, key)):
             raise InputError(
                 f"{name}: line {number}: {(cell or cells[0])[:40]!r} is not a number or a time; "
                 "correct the line, or start it with # if it is not data"

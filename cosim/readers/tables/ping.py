@@ -11,6 +11,10 @@ from swingbid.readers.tables.table import Line
 
 _SEQUENCE_SPAN = 65536
 _SEQUENCE = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})| : \[(\d{1,9})\],")
+# Whatever a translation calls it, the request's number stands just before ttl.
+_ANY_SEQUENCE = re.compile(_SEQUENCE.pattern + r"|=(\d{1,9}) (?:ttl|TTL)=")
+_LOGGED_AT = re.compile(r"^\[?(?:[-/.\d]{8,10}[ T])?\d\d:\d\d:\d\d[.,\d]*\]?:? (?:- )?")
+_FROM_ZERO = re.compile(r"PING .*\): \d+ data bytes|PING6\(")  # the banners of BSD's and GNU's ping
 _MILLISECONDS = {
     **dict.fromkeys(("ms", "мс", "ミリ秒", "毫秒", "밀리초"), 1.0),
     "s": 1e3,
@@ -35,8 +39,9 @@ _OTHER = re.compile(
 
 
 class _Rules(NamedTuple):
-    """What starts a run, how many requests its summary counts, and which field is the reply's."""
+    """What numbers a request, starts a run and counts its requests, and which time is a reply's."""
 
+    sequence: re.Pattern[str]
     banner: re.Pattern[str]
     sent: re.Pattern[str]
     reply: Callable[[str], re.Match[str] | None]
@@ -52,15 +57,17 @@ def _reply(line: str) -> re.Match[str] | None:
 
 
 _NOW = _Rules(
+    _ANY_SEQUENCE,
     re.compile(r"PING6?[ (]|\[Connecting\]"),
     re.compile(
-        r"(\d{1,9}) packets transmitted|(?:packets sent/received:|xmt/rcv/%loss =) (\d{1,9})/"
+        r"(\d{1,9}) packet\(?s\)? transmitted|(?:packets sent/received:|xmt/rcv/%loss =) (\d{1,9})/"
         # In any language, the counts sent and received stand before the share that was lost.
         r"|^\D*+(\d{1,9})[^\d,，、]*+[,，、]\D*+\d+\b.*(?:\d ?%|%\d)"
     ),
     _reply,
 )
 _EARLIER = _Rules(
+    _SEQUENCE,
     re.compile(r"PING6?[ (]"),
     re.compile(r"(\d{1,9}) packets transmitted"),
     re.compile(r"\w([=<])(\d{1,9}(?:[.,]\d+)?) ?(ms|мс)").search,
@@ -89,7 +96,8 @@ def read_ping(lines: Sequence[Line], name: str, notes: list[str], earlier: bool)
     """Return the round trip of each request in ms, NaN where no reply came."""
     rules = _EARLIER if earlier else _NOW
     notes.append(f"{name} was read as the output of ping, whose times are round trips.")
-    if not any(_SEQUENCE.search(line) for _, line in lines):
+    lines = lines if earlier else [(number, _LOGGED_AT.sub("", line)) for number, line in lines]
+    if not any(rules.sequence.search(line) for _, line in lines):
         delays = _by_line(lines, name, rules)
     else:
         starts = [i for i, (_, line) in enumerate(lines) if i == 0 or rules.banner.match(line)]
@@ -137,7 +145,7 @@ def _by_sequence(lines: Sequence[Line], name: str, room: int, rules: _Rules) -> 
     latest: int | None = None
     first, sent = 1, 0
     for number, line in lines:
-        found = _SEQUENCE.search(line)
+        found = rules.sequence.search(line)
         if (not found or rules is _EARLIER) and (summary := rules.sent.search(line[:200])):
             sent = int(summary[summary.lastindex or 1])
         if not found or "DUP!" in line:
@@ -153,20 +161,22 @@ def _by_sequence(lines: Sequence[Line], name: str, room: int, rules: _Rules) -> 
                 f"{name}: line {number}: the reply's time is cut short, or is in an unknown form; "
                 "delete the line, or save the delays as a table with a column delay (ms)"
             )
-        index = int(found[1] or found[2])
+        index = int(request := found[found.lastindex or 1])
         if latest is not None:  # The counter wraps, and a late reply steps back.
             half = _SEQUENCE_SPAN // 2
             index = latest + (index - latest + half) % _SEQUENCE_SPAN - half
         latest = index
-        if not found[0].startswith("icmp"):  # The others count from 0, and may not show it.
+        if not found[0].startswith(("icmp", "=")):  # The others count from 0, and may not show it.
             first = 0
         if math.isnan(delays.get(index, math.nan)):
             delays[index] = delay
         elif not math.isnan(delay):
             raise InputError(
-                f"{name}: line {number}: request {found[1] or found[2]} was answered before; keep "
+                f"{name}: line {number}: request {request} was answered before; keep "
                 "one run to one host in the file, or start each run with its PING line"
             )
+    if rules is _NOW and _FROM_ZERO.match(lines[0][1]) and sent not in delays.keys() - {0}:
+        first = 0
     # Without its banner, a run is whole if it has its first request.
     begun = rules is _NOW and min(delays, default=first) <= first
     whole_run = rules.banner.match(lines[0][1]) or begun

@@ -30,6 +30,11 @@ from swingbid.readers.tables.units import (
 )
 
 _SCALES = MEGAWATTS | FRACTIONS | MEGAWATT_HOURS
+_UNITS = re.compile("units?|uom|einheit|unité", re.IGNORECASE)
+_MULTIPLE = re.compile(
+    r"(?:(?<![^\W_])[x×] ?10[,0]*|10\^\d|'000|thousands?|millions?|[万萬千])\W{0,3}(?:of )?[kMG]?W",
+    re.I,
+)
 _FEW_ROWS = 3  # Too few to show that empty cells come in a pattern.
 
 
@@ -81,6 +86,10 @@ def read_profile(
         timing = _evenly(np.arange(len(values)), every_s or 0.0)
     rows, times_s = _sound_rows(timing, own_times, chosen, values, until_s, notes)
 
+    if not earlier and (multiple := _MULTIPLE.search(chosen.title)):
+        raise InputError(
+            f"{name}: {chosen} is in {multiple[0]}; convert it to kW, MW or GW, and name it so"
+        )
     units = [each for each in units if each not in SECONDS]
     if not (units or unit):
         units = [] if earlier else _units_in_remarks(table, chosen, notes)
@@ -146,6 +155,8 @@ def _sound_rows(
         cause = "is not a value; fill it in, since a profile cannot have gaps"
         if re.search(r"\d", chosen.cells[row]):
             cause = "is not a number; write it as 1234.5"
+        elif chosen.file.lower().endswith(".xlsx") and gaps.all():
+            cause = "is not a value; if it is a formula, open the workbook and save it again"
         doubts = [*doubts, (place, chosen.error(row, cause))]
     if not doubts:
         return rows, times_s
@@ -157,7 +168,12 @@ def _sound_rows(
 
 
 def _units_in_remarks(table: Table, chosen: Column, notes: list[str]) -> list[str]:
-    """Return the unit that a comment gives for this column. Refuse one that may be for any."""
+    """Return the unit that a comment or another column gives. Refuse one that may be for any."""
+    for other in table.columns:
+        cells = {cell.casefold() for cell in other.cells} if _UNITS.fullmatch(other.title) else ()
+        if cells and all(cell in _SCALES for cell in cells):
+            notes.append(f"The unit of {chosen} is that in {other} of {chosen.file}.")
+            return sorted(cells)
     for number, line in (*table.preamble, *table.footer):
         if (unit := unit_said_of(chosen.title, line)) and unit not in SECONDS:
             notes.append(f"The unit of {chosen} is that on line {number} of {chosen.file}.")

@@ -53,6 +53,17 @@ STAMP = re.compile(
 )
 """A date, a time of day or both, then any zone, and then any end of an interval."""
 
+# Rarer spellings, and the usual one of each.
+_DATE = rf"\d{{1,4}}[-/.](?:\d\d?|{_MONTH})[-/.]\d{{1,4}}"
+_SPELLINGS = (
+    (re.compile(r"^(\d{1,4}\.) (\d\d?\.) "), r"\1\2"),  # 31. 1. 2024
+    (re.compile(rf"^({_CLOCK}),? (?P<date>{_DATE})$"), r"\g<date> \1"),
+    (re.compile(r"(?<= \d)[AB](?=:)|(?<= \d\d)[AB](?=:)"), ""),  # 2B:15, in the hour that repeats
+    (re.compile(rf"^({_DATE} \d\d?)\.(\d\d)\.(?=\d\d)"), r"\1:\2:"),
+    (re.compile(rf"^({_DATE} \d\d?)[.h](?=\d\d\b)"), r"\1:"),
+    (re.compile(rf"^({_DATE}[ T]\d\d?)[*X]?(?=$|Z| [A-Za-z])"), r"\1:00"),
+)
+
 Seconds = NDArray[np.float64]
 
 
@@ -69,9 +80,18 @@ class Moments:
     zoned: bool = False
 
 
+def stamp_in(cell: str) -> re.Match[str] | None:
+    """Match a cell as a `STAMP`, however it is spelt."""
+    if match := STAMP.fullmatch(cell):
+        return match
+    for rare, usual in _SPELLINGS:
+        cell = rare.sub(usual, cell)
+    return STAMP.fullmatch(cell)
+
+
 def holds(column: Column, part: str) -> bool:
     """Say whether a column's first cell is a `STAMP` with a ``"date"``, or with a ``"clock"``."""
-    match = STAMP.fullmatch(column.cells[0])
+    match = stamp_in(column.cells[0])
     return bool(match and match[part])
 
 
@@ -90,7 +110,7 @@ def read_stamps(column: Column, earlier: bool = False) -> list[Moments]:
     dated, dates, clocks, zones, ended = holds(column, "date"), [], [], [], False
     clock_s, offset_s = cache(_clock_s), cache(zone_s)
     for row, cell in enumerate(column.cells):
-        match = STAMP.fullmatch(cell)
+        match = stamp_in(cell)
         if not (match and cell) or bool(match["date"]) != dated:
             raise _invalid(column, row, dated)
         dates.append(match["date"])
@@ -162,6 +182,17 @@ def _days(column: Column, dates: list[str]) -> list[tuple[Seconds, tuple[date, .
     return likely or list(found.values())
 
 
+def full_year(year: int) -> int:
+    """Return a year with its century, which two digits leave out."""
+    return year if year > 99 else year + (2000 if year < 70 else 1900)
+
+
+def month_number(name: str) -> int | None:
+    """Return the number of a month that has this English name."""
+    number: int | None = _NAMES.month(name)
+    return number
+
+
 def _ordinal(text: str, order: str) -> int:
     """Return the number of a day, or 0 if there is none. ``order`` holds where the text allows."""
     tokens = re.findall(r"\d+|[^\W\d]+", text)
@@ -174,8 +205,7 @@ def _ordinal(text: str, order: str) -> int:
     year, month, day = (tokens[order.index(letter)] for letter in "ymd")
     if len(year) not in (2, 4) or len(day) > 2:
         return 0
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     try:
-        return date(century + int(year), _NAMES.month(month) or int(month), int(day)).toordinal()
+        return date(full_year(int(year)), month_number(month) or int(month), int(day)).toordinal()
     except ValueError:
         return 0

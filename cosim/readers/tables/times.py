@@ -12,7 +12,7 @@ from swingbid.errors import InputError
 from swingbid.readers.tables.clock_changes import clock_jumps_s, never_happened, usual_step_s
 from swingbid.readers.tables.stamps import DAY_S, HOUR_S, Moments, Seconds, holds, read_stamps
 from swingbid.readers.tables.table import Column, is_value
-from swingbid.readers.tables.time_columns import all_moments, is_time, joined
+from swingbid.readers.tables.time_columns import all_moments, is_time, joined, time_elapsed
 from swingbid.readers.tables.units import SECONDS
 
 _UNIX_TIME_S = 1e8  # Later than any run, and earlier than any measurement.
@@ -35,12 +35,15 @@ def read_times(
     columns: Sequence[Column], parts: dict[str, Column], blank: NDArray[np.bool_], notes: list[str]
 ) -> Timing | None:
     """Return the times that some of the columns give, if any do. ``blank`` rows have no value."""
-    readings = sorted(all_moments(columns, parts, notes), key=_rank)
+    named = [column for column in columns if is_time(column)]
+    elapsed = time_elapsed(columns) if len(columns) > 1 else None
+    readings = [] if elapsed else sorted(all_moments(columns, parts, notes), key=_rank)
     if not readings:
-        named = [column for column in columns if is_time(column)]
+        if not (elapsed := elapsed or next(iter(named), None)):
+            return None
         if len(named) > 1:
-            notes.append(f"The times of {named[0].file} are those of {named[0]}.")
-        return _elapsed(named[0], notes) if named else None
+            notes.append(f"The times of {elapsed.file} are those of {elapsed}.")
+        return _elapsed(elapsed, notes)
     best, *others = (each for each in readings if _rank(each) == _rank(readings[0]))
     column, lag_s = best.column, 2 * HOUR_S + DAY_S * bool(parts)
     timing = _stamped(best, blank, lag_s, notes)
@@ -110,6 +113,9 @@ def _elapsed(column: Column, notes: list[str]) -> Timing:
         raise column.error(0, "is not a known form of time; write it as 2024-01-31 13:05:00")
     values, units = column.numbers(notes)
     column.refuse(~(values >= 0), "must be a time that is not negative")
+    units = units or [
+        u for u in ("s", "ms") if (abs(values * SECONDS[u] - 2e9) < 1e9).all()
+    ]  # Unix
     if len(units) != 1 or units[0] not in SECONDS:
         raise InputError(
             f"{column.file}: the unit of the times in {column} is not clear; "
@@ -134,7 +140,9 @@ def _stamped(moments: Moments, blank: NDArray[np.bool_], lag_s: float, notes: li
         seconds = seconds / 60
     elif bare:
         notes.append(f"Times in {column.file} were read as hours:minutes.")
-    if not moments.midnights:
+    if moments.midnights:
+        seconds = _with_days_ended(column, seconds, notes)
+    else:
         seconds = _past_midnight(seconds)
     # With no dates, 23:00 and then 0:00 may be either way round.
     unclear = not moments.midnights and len(seconds) < 3
@@ -164,6 +172,18 @@ def _past_midnight(seconds: Seconds) -> Seconds:
     passes = np.diff(seconds, prepend=np.nan) + DAY_S == usual_step_s(seconds)
     counted: Seconds = seconds + DAY_S * passes.cumsum()
     return counted if np.ptp(counted) <= DAY_S else seconds
+
+
+def _with_days_ended(column: Column, seconds: Seconds, notes: list[str]) -> Seconds:
+    """Take 00:00 for 24:00 where it follows the day's other rows, under the same date."""
+    for order in (slice(None), slice(None, None, -1)):
+        own = seconds[order]
+        step_s = usual_step_s(own)
+        ends = np.diff(own, prepend=np.nan) == step_s - DAY_S
+        if ends.any() and step_s < DAY_S / 2 and (np.diff(own + DAY_S * ends) > -HOUR_S).all():
+            notes.append(f"A midnight that ends a date's rows in {column.file} was read as 24:00.")
+            return np.where(ends[order], seconds + DAY_S, seconds)
+    return seconds
 
 
 def _oldest_first(column: Column, seconds: Seconds, notes: list[str]) -> NDArray[np.intp]:

@@ -1,6 +1,7 @@
 """Reads the sheet of an .xlsx workbook as the lines of a CSV file, numbered by row."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ MAX_ROWS = 2**20
 MAX_CELLS = 3_000_000
 
 _HEAD_ROWS = 50
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # In a number's format, this % does not multiply by 100.
 _EXCEL_ZERO = datetime(1899, 12, 31)
 
 _Row = tuple[int, list[str]]
@@ -112,7 +114,7 @@ def _text(cell: Any) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(value, datetime | time):
         return value.isoformat()
-    if isinstance(value, int | float) and cell.number_format.endswith("%"):
+    if isinstance(value, int | float) and "%" in _LITERAL.sub("", cell.number_format):
         return f"{100 * value:.15g}%"
     return " ".join(str(value).split())
 
