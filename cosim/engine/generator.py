@@ -52,6 +52,7 @@ class GeneratorHost:
         self.said: float | Offer = self.bid
         self._floor, self._cap = self._prices = market.price_floor, market.price_cap
         self._plant, self._incidents = scenario.grid.plants[unit], incidents
+        self._stored_mwh = self._plant.initial_mwh
         kinds = [kind for kind in scenario.kinds if kind.receiver == "generator"]
         self.inbox = inbox_at_rest([kind.route(unit, market.names) for kind in kinds], {})
         self._scenario, self._role = scenario, scenario.strategies[unit]
@@ -68,6 +69,8 @@ class GeneratorHost:
         """Go on with the strategy that a what-if gives this generator."""
         old, self._role = self._role, stage.strategies[self.unit]
         self._since_ns = round * stage.period_ns
+        if isinstance(self.agent, LocalAgent):
+            self._stored_mwh = self.agent.plant.energy_mwh or 0.0
         self._local = issubclass(self._role.cls, LocalAgent)
         with blame(self.who, f"on taking over in round {round}"):
             self.agent = take_over(self.agent, old, self._role, self._create)
@@ -147,11 +150,14 @@ class GeneratorHost:
         )
 
     def _opening_state(self) -> tuple[float, ...]:
-        """Return what a new agent is told of a bounded plant, until the first reading comes."""
+        """Return what a new agent is told of a bounded plant, until the first reading comes.
+
+        A store has the energy that was last read, which is only done for a ``LocalAgent``.
+        """
         plant, bounds = self._plant, self._scenario.system.bounds
         if not plant.bounded:
             return ()
-        return plant.state(bounds.available_mw(self._since_ns).item(self.unit), plant.initial_mwh)
+        return plant.state(bounds.available_mw(self._since_ns).item(self.unit), self._stored_mwh)
 
     def _guarded(self, offer: Offer, round: int) -> Offer:
         """Return an offer within the floor and the cap. Raises AgentError if it is out of range."""
