@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from itertools import accumulate
 
 import numpy as np
 
@@ -255,8 +254,8 @@ def _values(column: Column) -> Seconds:
 
 
 def _filled_down(column: Column) -> Column:
-    cells: list[str] = list(accumulate(column.cells, lambda above, own: own or above))
-    return replace(column, cells=cells)
+    above = ""
+    return replace(column, cells=[above := cell or above for cell in column.cells])
 
 
 def _is_military(column: Column) -> bool:
