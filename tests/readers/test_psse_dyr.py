@@ -67,6 +67,10 @@ def test_a_governor_becomes_a_tgov1(record, expected):
     )
 
 
+def test_lines_of_comment_are_passed_over():
+    assert read(f"# the valley's machines\n! of 2024\n{DYR}")[0] == read(DYR)[0]
+
+
 def test_what_is_not_understood_is_listed_with_its_share_of_capacity():
     plants, notes = read(
         f"""1 'GENROU' 1 {GENROU} /\n1 'WEHGOV' 1 0.05 /\n1 'CLODBL' 1 20 20 /

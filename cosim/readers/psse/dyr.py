@@ -66,6 +66,8 @@ def _records(name: str, lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
     """Yield the records, each of which runs over any number of lines up to a ``/``."""
     record = None
     for number, line in lines:
+        if line.lstrip().startswith(("#", "!")):  # comments, as other programs take them
+            continue
         part, ends = split(name, number, line)
         if record and any(part.fields):  # a comma may lead the line that it continues
             record.fields.extend(part.fields[part.fields[0] == "" :])

@@ -259,7 +259,9 @@ def _is_row(cells: list[str], key: int) -> bool:
     if key >= len(cells):
         return _is_figure(cells[0])
     missing = cells[key].lower() in MISSING and (cells[key] != "" or not cells[0])
-    return missing or any(map(_is_figure, cells[: key + 1]))
+    if missing or any(map(_is_figure, cells[: key + 1])):
+        return True
+    return cells[key][:1].isdigit() and any(map(stamp_in, filter(None, cells[:key])))  # as 02X
 
 
 def _is_figure(cell: str) -> bool:
