@@ -77,9 +77,9 @@ def against_cosimulator(name, module, bounds, repeats, scratch):
 def against_lsoda(repeats, scratch):
     """`paper` with no latency and no log, beside its continuous equations, which have no rounds.
 
-    The errors are from a solution at rtol 1e-8. swingbid's comes from its 10 ms rounds. The times are
-    information, and have no goal. At its best LSODA has the Jacobian, and is no more accurate than
-    swingbid. The other ways to call it are timed as well.
+    The errors are from a solution at rtol 1e-8. swingbid's comes from its 10 ms rounds. The times
+    have no goal. At its best LSODA has the Jacobian, and is no more accurate than swingbid. The
+    other ways to call it are timed as well.
     """
     from peers import lsoda
 
