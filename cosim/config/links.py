@@ -33,10 +33,12 @@ class LinkPlan:
     """Each link's settings, and the traces and classes in them.
 
     ``areas`` has each area's generators, and ``groups`` the links that each selector selects.
+    ``having`` has, for each field that only some generators have, their names.
     """
 
     roster: Roster
     areas: Mapping[str, list[str]]
+    having: Mapping[str, set[str]]
     settings: dict[Route, LinkTable] = field(default_factory=dict)
     groups: dict[str, list[Route]] = field(default_factory=dict)
     traces_s: dict[Trace, Vector] = field(default_factory=dict)
@@ -85,6 +87,7 @@ class LinkPlan:
                 at
                 for at, name in enumerate(entries)
                 if (name in about or not about) and event.generator in (None, name)
+                if name in self.having.get(event.field, [name])
             ]
             if chosen and route.kind.fields[event.field] != FLAG:
                 found[route] = None if len(chosen) == len(entries) else chosen
@@ -105,7 +108,11 @@ class LinkPlanner:
         roster = Roster(
             self._names, areas.names, system.network.bus_ids, document.iso.metered_lines
         )
-        self.plan = LinkPlan(roster, areas.generators)
+        having = {
+            "available_mw": {name for name, own in system.generators.items() if own.available},
+            "energy_mwh": {name for name, own in system.generators.items() if own.storage},
+        }
+        self.plan = LinkPlan(roster, areas.generators, having)
         self._homes = {name: [area] for area, names in areas.generators.items() for name in names}
 
     def add_links(self, peers: Mapping[str, list[str]], tree: Tree) -> None:

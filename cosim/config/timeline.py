@@ -9,7 +9,7 @@ from swingbid.config.links import LinkPlanner
 from swingbid.config.profiles import read_curve
 from swingbid.durations import format_duration
 from swingbid.errors import choices, some
-from swingbid.kinds import KINDS
+from swingbid.kinds import KINDS, MEASUREMENT
 from swingbid.schema.document import Document
 from swingbid.schema.events import Event, FromFile, LineTrip, LoadProfile, Tamper
 from swingbid.schema.keys import Key, Tree, format_key
@@ -91,10 +91,13 @@ class TimelineBuilder:
         needs = {
             "export_mw": ("areas", plan.areas),
             "flow_mw": ("iso.metered_lines", plan.roster.metered_lines),
+            "available_mw": ("a generator with an available profile", False),
+            "energy_mwh": ("a generator with storage", False),
         }
         setting, given = needs.get(event.field, ("", True))
         if known:
-            hint = choices(event.field, known) if given else f"it needs {setting}"
+            measured = event.link.partition(".")[0] in ("all", MEASUREMENT.name)
+            hint = choices(event.field, known) if given or not measured else f"it needs {setting}"
             cause = f"{event.link} has no field {event.field}{whose} ({hint})"
             return self.problems.add((*key, "field"), cause)
         self.problems.add((*key, "generator"), f"{event.link} carries nothing{whose}")
