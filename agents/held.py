@@ -17,7 +17,8 @@ class Holdings:
 
     ``measurement_rounds`` is by link, and ``metered_by`` has each generator's position in it.
     ``sent_mw`` ends with the last round ``cleared``. ``offers`` are the bids as they arrived, and
-    ``bids`` their prices. ``has_curves`` says whether any is an ``Offer``.
+    ``bids`` their prices. ``has_curves`` says whether any is an ``Offer``, and ``has_bounds``
+    whether the measurements tell of stores or available power.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class Holdings:
         self.metered_by, self.measurement = metered_by, measurement
         self.bids: list[float] = bids.tolist()
         self.offers: Sequence[float | Offer] = self.bids
-        self.has_curves = False
+        self.has_curves, self.has_bounds = False, len(measurement.energy_mwh) > 0
         self.bid_rounds, self.measurement_rounds = [-1] * len(bids), [-1] * (metered_by.max() + 1)
         kept = max(_KEPT_VALUES // (len(bids) + 5), _KEPT_ROUNDS)
         self.sent_mw = deque([np.array(setpoints_mw, float).tobytes()], kept)  # oldest first

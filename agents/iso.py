@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from types import SimpleNamespace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from swingbid.physics import Flags, Indices, Network, Vector
 from swingbid.physics.network import all_true
 
 _ALL = -np.inf, np.inf
+_NOTHING_HELD = SimpleNamespace(has_curves=False, has_bounds=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +65,15 @@ class Market:
         That is within its offer, as far as it can ramp there, and within what it was last
         measured to have available, or stored for so long.
         """
-        low, high, held = self.min_mw, self.max_mw, self.held and self.held._holdings
+        low, high, held = self.min_mw, self.max_mw, self._holdings
         if self._ramped:
             reach = self.ramp_mw_per_s * seconds
             low, high = np.clip(last_mw - reach, low, high), np.clip(last_mw + reach, low, high)
-        if held and held.has_curves:
+        if held.has_curves:
             offers = held.offers
             ranges = [(o.min_mw, o.max_mw) if isinstance(o, Offer) else _ALL for o in offers]
             low, high = np.clip(np.array(ranges).T, low, high)
-        if held and held.measurement.energy_mwh.size:
+        if held.has_bounds:
             low, high = self.plants._bounded(low, high, held.measurement, seconds)
         if not all_true(in_service):
             return np.where(in_service, low, 0.0), np.where(in_service, high, 0.0)
@@ -83,6 +85,10 @@ class Market:
         return float((weights * measurement.frequency_hz).sum() / (weights.sum() or 1.0))
 
     @cached_property
+    def _holdings(self) -> Any:
+        return self.held._holdings if self.held else _NOTHING_HELD
+
+    @cached_property
     def _ramped(self) -> bool:
         return bool(np.isfinite(self.ramp_mw_per_s).any())
 
@@ -91,14 +97,13 @@ def steps_ahead(
     market: Market, last_mw: Vector, low: Vector, high: Vector
 ) -> tuple[Vector, Vector]:
     """Return the limits up to the next steps of the offers held; with no offers, as they are."""
-    held = market.held and market.held._holdings
-    return up_to_steps(held.offers, last_mw, low, high) if held and held.has_curves else (low, high)
+    held = market._holdings
+    return up_to_steps(held.offers, last_mw, low, high) if held.has_curves else (low, high)
 
 
 def steps_under(market: Market, last_mw: Vector) -> tuple[Vector, Vector] | None:
     """Return what to add to each bid for a MW less, and for a MW more, if a unit is on a step."""
-    held = market.held and market.held._holdings
-    if not (held and held.has_curves):
+    if not (held := market._holdings).has_curves:
         return None
     less, more = np.zeros((2, len(last_mw)))
     for unit, (offer, mw) in enumerate(zip(held.offers, last_mw.tolist(), strict=True)):

@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from swingbid.agents.anchoring import Anchoring
 from swingbid.agents.clearing import Clearing, ProximalDispatch, publish
-from swingbid.agents.iso import IsoAgent, steps_ahead, steps_under
+from swingbid.agents.iso import IsoAgent, Market, steps_ahead, steps_under
 from swingbid.agents.messages import Measurement
 from swingbid.agents.parameters import DURATION, LATE, PerGenerator, late
 from swingbid.agents.restoration import Restoration, slowed_gain
@@ -81,30 +81,44 @@ class PrimalDual(_Anchorable):
         self.mw_per_pull = market.network.base_mva * market.period_s / market.each(self.tau_g)
 
     def clear(self, bids: Vector, measurement: Measurement) -> Vector:
-        market, last_mw = self.market, np.array(self.setpoints_mw, float)
-        shortfall = (measurement.load_mw - fsum(last_mw.tolist())) / market.network.base_mva
+        market, setpoints = self.market, np.array(self.setpoints_mw, float)
+        shortfall = (measurement.load_mw - fsum(setpoints.tolist())) / market.network.base_mva
         bids, hz = _Anchorable._as_cleared(self, bids, measurement)
-        low, high = market.limits(last_mw, measurement.in_service, market.period_s)
-        low, high = steps_ahead(market, last_mw, low, high)
-        sides, price, moved = steps_under(market, last_mw), self.price, []
-        for own in (bids + sides[0], bids + sides[1]) if sides else (bids,):
-            moved.append(last_mw.copy() if sides else last_mw)
-            self.price = _compiled_law()(
-                price,
-                moved[-1],
-                shortfall,
-                np.ascontiguousarray(own, float),
-                np.ascontiguousarray(hz, float),
-                low,
-                high,
-                market.price_cap,
-                market.period_s / self.tau_lambda,
-                self.mw_per_pull,
-                self.rho,
-                self.frequency_gain,
-            )
-        # A unit on a step falls by the price at its foot, rises by that at its top, or stays.
-        return np.clip(last_mw, moved[1], moved[0]) if sides else moved[0]
+        low, high = market.limits(setpoints, measurement.in_service, market.period_s)
+        law = _with_steps(market) if market._holdings.has_curves else _compiled_law()
+        self.price = law(
+            self.price,
+            setpoints,
+            shortfall,
+            np.ascontiguousarray(bids, float),
+            np.ascontiguousarray(hz, float),
+            low,
+            high,
+            market.price_cap,
+            market.period_s / self.tau_lambda,
+            self.mw_per_pull,
+            self.rho,
+            self.frequency_gain,
+        )
+        return setpoints
+
+
+def _with_steps(market: Market) -> Any:
+    """Return the law for offers. A unit stops at the next step of its offer.
+
+    On a step it falls by the price at the foot, rises by that at the top, or stays.
+    """
+
+    def law(price: float, setpoints: Vector, shortfall: float, bids: Vector, *rest: Any) -> Any:
+        hz, low, high, *gains = rest
+        limits, moved = steps_ahead(market, setpoints, low, high), np.tile(setpoints, (2, 1))
+        sides: Any = steps_under(market, setpoints) or (0.0, 0.0)
+        for mw, side in zip(moved, sides, strict=True):
+            new_price = _compiled_law()(price, mw, shortfall, bids + side, hz, *limits, *gains)
+        setpoints[:] = np.clip(setpoints, moved[1], moved[0])
+        return new_price
+
+    return law
 
 
 @cache

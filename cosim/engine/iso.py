@@ -4,6 +4,7 @@ import math
 from copy import copy
 from dataclasses import replace
 from itertools import count
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from swingbid.physics import Vector
 from swingbid.plugins.guard import blame, failure, unwrapped
 from swingbid.plugins.roles import Role, take_over
 from swingbid.streams import stream
+
+_PAYLOAD, _ROUND = attrgetter("payload"), attrgetter("round")
 
 
 def iso(host: "IsoHost", alarm: Alarm, period_ns: int, comms: Comms) -> Process:
@@ -82,18 +85,19 @@ class IsoHost:
         held, bids, readings = self.held, self.inbox[BID], self.inbox[MEASUREMENT]
         measurement = merged(readings) if len(readings) > 1 else readings[0].payload
         held.round, held.measurement = round, measurement
-        held.offers = held.bids = offers = [bid.payload for bid in bids]
-        held.has_curves = Offer in map(type, offers)
+        held.offers = held.bids = offers = [*map(_PAYLOAD, bids)]
+        held.has_curves = (prices := np.array(offers)).dtype.hasobject
         if held.has_curves:
             last = zip(offers, self.setpoints_mw, self.prices, strict=True)
             held.bids = [bid.price(*at) if type(bid) is Offer else bid for bid, *at in last]
-        held.bid_rounds = self.bid_rounds = [bid.round for bid in bids]
-        held.measurement_rounds = self.measurement_rounds = [own.round for own in readings]
+            prices = np.array(held.bids)
+        held.bid_rounds = self.bid_rounds = [*map(_ROUND, bids)]
+        held.measurement_rounds = self.measurement_rounds = [*map(_ROUND, readings)]
         if stands_for := self._stands_for:
             held.bid_rounds = [stands_for.get(own.route.name, own.round) for own in bids]
             held.measurement_rounds = [stands_for.get(m.route.name, m.round) for m in readings]
         try:
-            returned = self.agent.clear(np.array(held.bids), measurement)
+            returned = self.agent.clear(prices, measurement)
         except (Exception, SystemExit) as error:
             raise failure(self._who, f"in round {round}", error) from None
         self._publish(*self._checked(returned))

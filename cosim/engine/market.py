@@ -113,20 +113,23 @@ class MarketSide:
         iso, held = self.iso, self.iso.held
         if held.cleared == self._closed:
             return
+        sent, struck = self.comms.take_sent(), self.struck
+        self._closed, self.struck = held.cleared, []
+        if not self.on_round:
+            return self._incidents.clear()
         record = RoundRecord(
             held.round,
             held.round * held.period_ns,
             until_ns,
             last,
-            self.struck,
-            self.comms.take_sent(),
+            struck,
+            sent,
             iso.measurement_rounds,
             iso.bid_rounds,
             iso.price,
             iso.bus_prices is not None,
             self._incidents.copy(),
         )
-        self._closed, self.struck = held.cleared, []
         self._incidents.clear()
         for call in self.on_round:
             call(record)

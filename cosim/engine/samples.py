@@ -104,7 +104,9 @@ class Sampler:
         if iso.held.has_curves and self._scenario.pay_as_bid:
             self._offers[len(self._readings)] = iso.held.offers
         self._readings.append(self._source.tobytes())
-        self._loads_mw.append(system.loads_mw(now_ns))
+        self._loads_mw.append(
+            system.loads_mw(now_ns) if self._moving else system.conditions.loads_mw
+        )
         self._bus_prices.append(iso.bus_prices)
         numbers += now_ns, purpose, iso.price
         numbers += iso.setpoints_mw

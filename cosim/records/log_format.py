@@ -21,7 +21,7 @@ from swingbid.kinds.message import FLAG, Change, Incident, Kind, Message, Route
 from swingbid.kinds.readings import AreaReading, Reading, Roster, parted
 from swingbid.kinds.record import RoundRecord
 from swingbid.physics import Vector
-from swingbid.physics.network import all_but, all_true, frozen
+from swingbid.physics.network import all_but, frozen
 from swingbid.records.log_lines import Header, Round, covered_ns, payload_adapter, said
 
 _BID_ROW = attrgetter("route.unit", "round", "payload", "sent_ns", "arrival_ns")
@@ -33,6 +33,8 @@ class Encoder:
 
     def __init__(self, loads_mw: Vector, may_alter: bool) -> None:
         self._loads_mw, self._may_alter = loads_mw, may_alter
+        self._flags: tuple[object, object] = None, None  # what was last in service
+        self._out: dict[str, Any] = {}  # and what a line says of it
 
     def line(self, record: RoundRecord) -> dict[str, Any]:
         """Return the fields of a round's line."""
@@ -94,7 +96,7 @@ class Encoder:
         return line
 
     def _measurement(self, measurement: Measurement, arrival_ns: int | None) -> dict[str, Any]:
-        line = {
+        line: dict[str, Any] = {
             "frequency_hz": measurement.frequency_hz.tolist(),
             "output_mw": measurement.output_mw.tolist(),
             "load_mw": measurement.load_mw,
@@ -104,10 +106,11 @@ class Encoder:
             if len(moved := np.flatnonzero(loads_mw != self._loads_mw)):
                 line["bus_loads"] = {"bus": moved, "mw": loads_mw[moved]}
             self._loads_mw = loads_mw
-        if not all_true(measurement.in_service):
-            line["generators_out"] = np.flatnonzero(~measurement.in_service)
-        if not all_true(measurement.lines_in_service):
-            line["lines_out"] = np.flatnonzero(~measurement.lines_in_service)
+        units, lines = measurement.in_service, measurement.lines_in_service
+        if units is not self._flags[0] or lines is not self._flags[1]:
+            out = {"generators_out": np.flatnonzero(~units), "lines_out": np.flatnonzero(~lines)}
+            self._flags, self._out = (units, lines), {k: at for k, at in out.items() if len(at)}
+        line |= self._out
         if len(measurement.export_mw):
             line["export_mw"] = measurement.export_mw
         if len(measurement.flow_mw):
