@@ -65,6 +65,24 @@ def test_a_run_with_a_log_of_format_2_verifies_in_full_forks_and_is_shown():
     assert fates == {"delivered", "in_flight", "skipped", "filtered"}
 
 
+@pytest.mark.parametrize("name", ["run-stores", "run-psse"])
+def test_a_run_of_version_0_3_verifies_in_full_and_is_simulated_again_alike(name):
+    stored = swingbid.open_run(DATA / name)
+    assert swingbid.replay(stored, full=True)
+    again = swingbid.what_if(stored, 5)
+    for column in stored.series:
+        assert again[column] == pytest.approx(stored[column], abs=1e-6, nan_ok=True), column
+
+
+def test_stored_runs_keep_their_offers_wind_store_and_workbook():
+    stores, psse = (swingbid.open_run(DATA / name) for name in ("run-stores", "run-psse"))
+    offers = swingbid.shadow(stores, "Coal").logged_offers
+    assert offers[0].points == ((0, 18), (80, 18), (80, 22), (200, 22))
+    assert stores["Wind.available_mw"][[0, 10, 15]] == pytest.approx([30, 22, 24])
+    assert stores["Battery.energy_mwh"][[0, -1]] == pytest.approx([0.003, 0])
+    assert psse["load_mw"][[0, 10, 15]] == pytest.approx([300, 312, 309])
+
+
 @pytest.mark.parametrize(
     "damage",
     [
