@@ -17,10 +17,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from tempfile import TemporaryDirectory, mkdtemp
+from tempfile import TemporaryDirectory
 
 import numpy as np
-from timing import best_times, report
+from timing import report, timed, writing
 
 import swingbid
 
@@ -37,18 +37,6 @@ def with_profile(scratch, duration):
     np.savetxt(path, np.c_[times_s, factors], "%g", ",", header="time (s),factor", comments="")
     events = [{"at": "0 s", "kind": "load-profile", "file": str(path)}]
     return swingbid.load("pglib:case118_ieee", COARSE | {"duration": duration, "events": events})
-
-
-def writing(scenario, scratch):
-    """Return a function that runs a scenario into a new folder."""
-    return lambda: swingbid.run(scenario, Path(mkdtemp(dir=scratch)) / "run")
-
-
-def timed(contenders, repeats):
-    """Print and return each contender's best time."""
-    seconds = best_times(contenders, repeats)
-    print("  " + ", ".join(f"{name} {best:.2f} s" for name, best in seconds.items()))
-    return seconds
 
 
 def pypower_case(scenario):

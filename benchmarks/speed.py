@@ -15,28 +15,15 @@ from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from tempfile import TemporaryDirectory, mkdtemp
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from peers import paper
-from timing import best_times, report
+from timing import report, timed, writing
 
 import swingbid
 
 WRITTEN, NO_LOG = "swingbid, log and series written", "swingbid, no log"
-
-
-def writing(scenario, scratch):
-    """Return a function that runs a scenario into a new folder."""
-    return lambda: swingbid.run(scenario, Path(mkdtemp(dir=scratch)) / "run")
-
-
-def timed(contenders, repeats):
-    """Print and return each contender's best time."""
-    seconds = best_times(contenders, repeats)
-    for name, best in seconds.items():
-        print(f"  {name:<70} {best:7.3f} s")
-    return seconds
 
 
 def race(contenders, repeats):

@@ -3,6 +3,10 @@
 import gc
 import time
 from collections.abc import Callable
+from pathlib import Path
+from tempfile import mkdtemp
+
+import swingbid
 
 
 def best_times(contenders: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
@@ -15,6 +19,19 @@ def best_times(contenders: dict[str, Callable[[], object]], repeats: int) -> dic
             work()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def timed(contenders, repeats):
+    """Print and return each contender's best time."""
+    seconds = best_times(contenders, repeats)
+    for name, best in seconds.items():
+        print(f"  {name:<70} {best:7.3f} s")
+    return seconds
+
+
+def writing(scenario, scratch):
+    """Return a function that runs a scenario into a new folder."""
+    return lambda: swingbid.run(scenario, Path(mkdtemp(dir=scratch)) / "run")
 
 
 def report(what: str, ratio: float, at_least: float | None = None, at_most: float | None = None):
