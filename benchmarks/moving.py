@@ -4,8 +4,9 @@ Each is held against the same run with one step of 1% in every load, and both ar
 folder. The hour and the day are PGLib's case118 with 4 s rounds and a 100 ms step, recorded every
 4 s. Their profile is a day's cycle between 80% and 100% of the load, with a value every five
 minutes and a seeded wobble of 0.5%. PYPOWER is timed on every tenth round, times ten.
-The noise is 1% at every bus, for 600 s at the defaults. The day and its first hour each run in a
-process of their own, which reports its peak memory.
+The noise is 1% at every bus, for 600 s at the defaults. The day runs in a fresh process, two hours
+at a time, in turns with runs of its first hour, so that a drift in the machine's speed hits both.
+Its peak memory includes those runs.
 
 The exit status is 1 if a ratio misses its bound.
 """
@@ -94,22 +95,41 @@ def noise(repeats, scratch):
     return checks
 
 
-def alone(scratch, duration):
-    """Return the time of a run with the profile, after a short one, and the peak memory in GB."""
+def in_turns(scratch):
+    """Return the mean time of the hour and that of the day, and the peak memory in GB of each."""
     writing(with_profile(scratch, "8 s"), scratch)()
-    work, start = writing(with_profile(scratch, duration), scratch), time.perf_counter()
+    one, whole = writing(with_profile(scratch, "1 h"), scratch), with_profile(scratch, "24 h")
+    hours_s, hour_gb = [once(one)], peak_gb()
+    start = time.perf_counter()
+    simulation = swingbid.Simulation(whole, Path(scratch, "day"))
+    for _ in range(12):
+        simulation.advance(whole.rounds // 12 + 1)
+        hours_s.append(once(one))
+    simulation.finish()
+    day_s = time.perf_counter() - start - sum(hours_s[1:])
+    return np.mean(hours_s), hour_gb, day_s, peak_gb()
+
+
+def once(work):
+    """Return the time that some work takes."""
+    start = time.perf_counter()
     work()
-    return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return time.perf_counter() - start
+
+
+def peak_gb():
+    """Return this process's peak memory so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def day(_, scratch):
     """A day with the profile, against its first hour."""
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        one, whole = pool.map(alone, [scratch] * 2, ["1 h", "24 h"])
-    print("  an hour {:.2f} s and {:.2f} GB, a day {:.1f} s and {:.2f} GB".format(*one, *whole))
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:  # a spawn inherits the peak
+        hour_s, hour_gb, day_s, day_gb = pool.submit(in_turns, scratch).result()
+    print(f"  an hour {hour_s:.2f} s and {hour_gb:.2f} GB, a day {day_s:.1f} s and {day_gb:.2f} GB")
     return [
-        report("  time of the day / of the hour", whole[0] / one[0], at_most=25),
-        report("  memory of the day / of the hour", whole[1] / one[1], at_most=1.5),
+        report("  time of the day / of the hour", day_s / hour_s, at_most=25),
+        report("  memory of the day / of the hour", day_gb / hour_gb, at_most=1.5),
     ]
 
 

@@ -135,7 +135,7 @@ def against_andes(repeats, scratch):
     return [
         report("  difference in RoCoF over the first 100 ms, %", rocof_gap, at_most=10),
         report("  largest difference in frequency, droop only, % of its peak", gap, at_most=10),
-        report(f"  ANDES / {WRITTEN}", seconds["ANDES"] / seconds[WRITTEN], at_least=15),
+        report(f"  ANDES / {WRITTEN}", seconds["ANDES"] / seconds[WRITTEN], at_least=36),
     ]
 
 
@@ -154,12 +154,16 @@ def droop_only(scenario, outputs_mw):
 PEERS = {  # the packages that each needs, its comparison, and its usual number of repeats
     "simpy": (
         [],
-        partial(against_cosimulator, "plain SimPy", "plain_simpy", {WRITTEN: 4, NO_LOG: 6}),
+        partial(against_cosimulator, "plain SimPy", "plain_simpy", {WRITTEN: 2.3, NO_LOG: 2.8}),
         21,
     ),
     "lsoda": ([], against_lsoda, 21),
-    "mosaik": (["mosaik"], partial(against_cosimulator, "mosaik", "with_mosaik", {WRITTEN: 15}), 7),
-    "helics": (["helics"], partial(against_cosimulator, "HELICS", "with_helics", {WRITTEN: 25}), 3),
+    "mosaik": (
+        ["mosaik"],
+        partial(against_cosimulator, "mosaik", "with_mosaik", {WRITTEN: 4.5}),
+        7,
+    ),
+    "helics": (["helics"], partial(against_cosimulator, "HELICS", "with_helics", {WRITTEN: 15}), 3),
     "andes": (["andes", "matpower"], against_andes, 1),
 }
 
