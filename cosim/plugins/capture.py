@@ -9,7 +9,7 @@ import ast
 import inspect
 import symtable
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -48,6 +48,11 @@ def describe_class(cls: type) -> tuple[str, Source | None]:
             find_definition(cls)
             return reference, whole
     return reference, None
+
+
+def stand_ins(classes: Iterable[type]) -> dict[str, type]:
+    """Return classes by the reference that each has if its source could not be stored."""
+    return {f"{UNSTORED}:{cls.__name__}": cls for cls in classes}
 
 
 def installed(module: ModuleType | None) -> bool:

@@ -8,10 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from swingbid import __version__
 from swingbid.config.scenario import Recipe
-from swingbid.errors import InputError
+from swingbid.errors import WARNING, InputError
 from swingbid.plugins.attachments import FOLDER, Attachments
-from swingbid.plugins.capture import UNSTORED
+from swingbid.plugins.capture import stand_ins
 from swingbid.readers.text import read_bytes
 from swingbid.records.folder import SCENARIO, check_format, is_marked, read_json
 from swingbid.records.result import Result, draw
@@ -82,8 +83,14 @@ class Sweep:
 
         if not 0 <= row < self.runs:
             raise InputError(f"row: there is no row {row}; they count from 0 to {self.runs - 1}")
-        recipe = self._recipe or _stored_recipe(self._journal.path.parent, classes)
-        scenario = scenario_at(recipe, self._plan.settings(row) | {"record.log": True})
+        folder, settings = self._journal.path.parent, self._plan.settings(row)
+        recipe = self._recipe or _stored_recipe(folder, classes)
+        scenario = scenario_at(recipe, settings | {"record.log": True})
+        if not self._recipe and (by := read_manifest(folder).get("swingbid")) != __version__:
+            scenario.notes.append(
+                f"{WARNING}swingbid {by} made the sweep, and this is {__version__}. Where a result "
+                "has been corrected since, this run differs from its row."
+            )
         return run(scenario, out, force=force, progress=progress)
 
 
@@ -135,8 +142,7 @@ def _stored_recipe(folder: Path, classes: Iterable[type]) -> Recipe:
                 "again to restore it"
             )
     tree = tomllib.loads(files.pop(SCENARIO).decode())
-    live = {f"{UNSTORED}:{cls.__name__}": cls for cls in classes}
-    return Recipe(manifest["name"], tree, Attachments(files, live))
+    return Recipe(manifest["name"], tree, Attachments(files, stand_ins(classes)))
 
 
 def file_digest(data: bytes) -> str:
