@@ -57,7 +57,7 @@ def user_frames(error: BaseException) -> str:
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
 
 
-def some(names: Sequence[object]) -> str:
-    """Return a list of names that stays short."""
-    more = f" and {len(names) - 5} more" if len(names) > 6 else ""
-    return ", ".join(map(str, names[:5] if more else names)) + more
+def some(names: Sequence[object], most: int = 5, between: str = ", ") -> str:
+    """Return a list of names that stays short: ``most``, and a count of any two or more others."""
+    more = f" and {len(names) - most:,} more" * (len(names) > most + 1)
+    return between.join(map(str, names[:most] if more else names)) + more

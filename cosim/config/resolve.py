@@ -135,8 +135,8 @@ def _stage(
 ) -> tuple[Scenario, Tree]:
     """Return what holds after a change, and the change as stored. Its files join ``attached``."""
     changes.refuse_fixed_keys(before, layer)
-    tree = {key: value for key, value in before.resolved.items() if key != "changes"}
-    after = resolve(before.name, [Layer(before.name, {(): tree}, None), layer], attached)
+    own = Layer(before.name, {(): before.unchanged.tree}, None)
+    after = resolve(before.name, [own, layer], attached)
     changes.refuse_rewritten_past(before, after, from_round, layer.name)
     attached.files |= after.recipe.attachments.files
     attached.classes |= after.recipe.attachments.classes

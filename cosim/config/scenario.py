@@ -139,6 +139,12 @@ class Scenario:
                 routes.update(links.tampered(event) if isinstance(event, Tamper) else ())
         return routes
 
+    @property
+    def unchanged(self) -> Recipe:
+        """The resolved settings without the what-ifs, on which other settings can be laid."""
+        tree = {key: value for key, value in self.resolved.items() if key != "changes"}
+        return Recipe(self.name, tree, self.recipe.attachments)
+
     def stage_at(self, round: int) -> "Scenario":
         """Return the scenario that holds in a round: this one, or one of its what-ifs."""
         return [self, *(stage for start, stage in self.changes if start <= round)][-1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from swingbid.agents import LocalAgent, Offer
 from swingbid.config.resolve import rebuild, strategy_class
-from swingbid.config.scenario import Recipe, Scenario
+from swingbid.config.scenario import Scenario
 from swingbid.durations import SECOND
 from swingbid.errors import InputError, choices
 from swingbid.history.comparing import tolerance_for
@@ -128,14 +128,12 @@ def _recast(
     logged: Scenario, unit: int, table: str, strategy: str | type | None, params: Mapping[str, Any]
 ) -> Scenario:
     """Return the scenario with another strategy for one generator, from the start."""
-    tree = {key: value for key, value in logged.resolved.items() if key != "changes"}
-    recipe = Recipe(logged.name, tree, logged.recipe.attachments)
     named = {f"{table}.strategy": strategy} if strategy else {}
     own = logged.system.generators[logged.market.names[unit]].params
     cls = strategy_class(strategy) if strategy else logged.strategies[unit].cls
     kept = {name: own[name] for name in parameters(cls) if name in own and name not in params}
     return rebuild(
-        recipe,
+        logged.unchanged,
         overrides_layer(named, "the shadow", Path()),
         overrides_layer({f"{table}.params": kept}, "the shadow", None),  # its files are the run's
         overrides_layer({f"{table}.params": params}, "the shadow", Path()),

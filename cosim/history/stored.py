@@ -15,11 +15,10 @@ from swingbid.config.start import Start
 from swingbid.errors import InputError
 from swingbid.history.comparing import tolerance_for
 from swingbid.plugins.attachments import Attachments
-from swingbid.plugins.capture import UNSTORED
+from swingbid.plugins.capture import stand_ins
 from swingbid.records.folder import SCENARIO, SUMMARY
 from swingbid.records.log_lines import Header
 from swingbid.records.log_reader import Log
-from swingbid.records.provenance import provenance
 from swingbid.records.result import open_run
 from swingbid.schema.layers import read_layers
 from swingbid.schema.problems import Problems
@@ -27,11 +26,10 @@ from swingbid.schema.problems import Problems
 
 def stored_scenario(folder: Path, classes: Iterable[type] = ()) -> Scenario:
     """Return a run's scenario. ``classes`` stand in for those whose source could not be stored."""
-    stand_ins = {f"{UNSTORED}:{cls.__name__}": cls for cls in classes}
     summary = open_run(folder).summary if (folder / SUMMARY).exists() else {}
     known = EarlierFiles if _from_earlier_reader(folder, summary) else Attachments
     name, layers = summary.get("scenario"), read_layers(str(folder / SCENARIO), Path())
-    scenario = resolve(str(name or folder.name), layers, known(classes=stand_ins))
+    scenario = resolve(str(name or folder.name), layers, known(classes=stand_ins(classes)))
     for stage in scenario.stages:
         if isinstance(files := stage.recipe.attachments, EarlierFiles):
             files.opening = False
@@ -46,13 +44,12 @@ def _from_earlier_reader(folder: Path, summary: Mapping[str, Any]) -> bool:
         by = Log(folder).header["written_by"]
     except InputError:  # Only a log names its version.
         return True
-    return by.get("swingbid") in ("0.1.0", "0.2.0") and by != provenance()
+    return by.get("swingbid") in ("0.1.0", "0.2.0")
 
 
 def from_first_release(header: Header) -> bool:
     """Say whether swingbid 0.1.0 wrote a log. Some of what it worked out is since corrected."""
-    by = header["written_by"]
-    return by.get("swingbid") == "0.1.0" and by != provenance()
+    return header["written_by"].get("swingbid") == "0.1.0"
 
 
 def started_as_logged(scenario: Scenario, header: Header) -> Scenario:

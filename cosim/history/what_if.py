@@ -59,7 +59,8 @@ def what_if(
     notes = open_run(folder).summary.get("assumptions", []) if (folder / SUMMARY).exists() else []
     notes = [n for n in notes if not n.startswith((WARNING, NO_MARKET))]  # the child has its own
     if tolerance:
-        notes.append(f"The parent is from another machine, so history is kept to {tolerance:g}.")
+        whence = "The parent is from another machine or version"
+        notes.append(f"{whence}, so history is kept to {tolerance:g}.")
     child = replace(child, notes=list(dict.fromkeys([*notes, *child.final.notes])))
     return simulate(child, out, force=force, progress=progress)
 

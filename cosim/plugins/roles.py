@@ -56,10 +56,8 @@ class DraftRole(Generic[C]):
                 continue
             is_table = name in derived and isinstance(value, dict)
             setting = value if is_table else as_setting(hint, value)
-            if setting not in (None, "never") and is_duration(
-                hint
-            ):  # as a stored scenario gives it
-                value = round(value * SECOND) / SECOND
+            if setting not in (None, "never") and is_duration(hint):
+                value = round(value * SECOND) / SECOND  # as a stored scenario gives it
             params[name] = value
             if setting is not None and value != self.given.get(name, MISSING):
                 added[name] = setting

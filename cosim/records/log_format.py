@@ -22,10 +22,9 @@ from swingbid.kinds.readings import AreaReading, Reading, Roster, parted
 from swingbid.kinds.record import RoundRecord
 from swingbid.physics import Vector
 from swingbid.physics.network import all_but, frozen
-from swingbid.records.log_lines import Header, Round, covered_ns, payload_adapter, said
+from swingbid.records.log_lines import BOUNDS, Header, Round, covered_ns, payload_adapter, said
 
 _BID_ROW = attrgetter("route.unit", "round", "payload", "sent_ns", "arrival_ns")
-_BOUNDS = ("available_mw", "energy_mwh")
 
 
 class Encoder:
@@ -116,7 +115,7 @@ class Encoder:
         if len(measurement.flow_mw):
             line["flow_mw"] = measurement.flow_mw
         if len(measurement.energy_mwh):
-            line |= {name: getattr(measurement, name) for name in _BOUNDS}
+            line |= {name: getattr(measurement, name) for name in BOUNDS}
         return line
 
 
@@ -155,7 +154,7 @@ class Decoder:
         """Return what the ISO holds at the start, if some readings come ``apart``, as round −1."""
         start, lines = self._header["start"], all_but([], len(self._header["lines"]["id"]))
         mw, loads = np.array(start["setpoints_mw"]), (sum(start["bus_load_mw"]), self._loads_mw)
-        rest = _arrays(start, "export_mw", "flow_mw", *_BOUNDS)
+        rest = _arrays(start, "export_mw", "flow_mw", *BOUNDS)
         whole = Measurement(
             -1, 0, np.zeros(len(mw)), mw, all_but([], len(mw)), *loads, lines, *rest
         )
@@ -214,7 +213,7 @@ class Decoder:
             logged["load_mw"],
             self._loads_mw,
             all_but(logged.get("lines_out", []), len(self._header["lines"]["id"])),
-            *_arrays(logged, "export_mw", "flow_mw", *_BOUNDS),
+            *_arrays(logged, "export_mw", "flow_mw", *BOUNDS),
         )
 
 
@@ -224,7 +223,7 @@ def _arrays(logged: Any, *names: str) -> list[Vector]:
 
 def _bounds(reading: Any) -> list[Any]:
     """Return a reading's available power and stored energy, if it has them. A null is NaN."""
-    values = (np.array(reading[name], float).tolist() for name in _BOUNDS if name in reading)
+    values = (np.array(reading[name], float).tolist() for name in BOUNDS if name in reading)
     return [tuple(own) if isinstance(own, list) else own for own in values]
 
 

@@ -17,6 +17,9 @@ NEWEST = 2
 """Format 2 adds areas, metered lines, plants, peers, messages that are skipped or altered, offers,
 stored energy and available power."""
 
+BOUNDS = ("available_mw", "energy_mwh")
+"""The fields of a measurement that only a log with bounded units has."""
+
 Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**62)]
 Held: TypeAlias = Annotated[int, Field(ge=-1, lt=2**62)]
 
@@ -264,7 +267,7 @@ def _check_round(line: Round, header: Header) -> None:
 
 def _check_bounds(part: Any, like: object, header: Header) -> None:
     """Available power and stored energy are in every measurement of a log, or in none."""
-    for name in ("available_mw", "energy_mwh"):
+    for name in BOUNDS:
         if (name in part) != ("energy_mwh" in header["start"]):
             raise ValueError(f"{name}: the header and the measurements must agree on having it")
         if name in part and isinstance(like, list):

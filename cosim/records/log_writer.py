@@ -23,7 +23,7 @@ from swingbid.kinds.readings import merged
 from swingbid.kinds.record import RoundRecord
 from swingbid.records.folder import GZIPPED_LOG, LOG
 from swingbid.records.log_format import Encoder
-from swingbid.records.log_lines import NEWEST
+from swingbid.records.log_lines import BOUNDS, NEWEST
 from swingbid.records.provenance import provenance
 
 _FLUSH_S, _BATCH = 0.1, 32
@@ -117,10 +117,7 @@ def header_of(scenario: Scenario) -> dict[str, Any]:
     measured = merged(inbox_at_rest(scenario.routes, {MEASUREMENT: at_rest(scenario)})[MEASUREMENT])
     header["start"] |= {"export_mw": measured.export_mw, "flow_mw": measured.flow_mw}
     if scenario.grid.bounded:
-        header["start"] |= {
-            "available_mw": measured.available_mw,
-            "energy_mwh": measured.energy_mwh,
-        }
+        header["start"] |= {name: getattr(measured, name) for name in BOUNDS}
     links = [
         {"name": name, "generator": unit, "area": area, "members": members, "to": to}
         for _, unit, name, area, members, to in scenario.routes

@@ -14,6 +14,7 @@ from swingbid.kinds.message import Message, Route
 from swingbid.kinds.readings import merged, metered_by
 from swingbid.records.log_cache import LoggedRound, RoundCache
 from swingbid.records.log_format import Decoder
+from swingbid.records.log_lines import BOUNDS
 from swingbid.records.log_reader import Log
 from swingbid.records.result import Run, folder_of
 
@@ -272,5 +273,5 @@ def _points(offer: Offer) -> list[list[float]]:
 
 def _bounds(measured: Measurement, unit: int) -> dict[str, float]:
     """Return a unit's available power and stored energy, where it has them."""
-    arrays = {"available_mw": measured.available_mw, "energy_mwh": measured.energy_mwh}
+    arrays = {name: getattr(measured, name) for name in BOUNDS}
     return {k: own.item(unit) for k, own in arrays.items() if len(own) and not np.isnan(own[unit])}

@@ -32,10 +32,7 @@ def about(run: Salvaged) -> list[str]:
 def facts(run: Salvaged) -> list[str]:
     """Return a line each on the market as it ended, on links that are not ideal, and on a stop."""
     final, summary = in_force(run.settings), run.summary
-    iso, tables = final["iso"], final.get("generators", {})
-    usual = tables.get("default", {}).get("strategy")
-    strategies = Counter(tables.get(name, {}).get("strategy", usual) for name in run.generators)
-    bidding = some([f"{count:,} × {name}" for name, count in strategies.items()])
+    iso, bidding = final["iso"], some(strategies(final, run.generators))
     lines = [
         f"Mechanism {iso['mechanism']}, a round every {iso['period']}; "
         f"strategies {bidding}; seed {final['seed']}"
@@ -50,6 +47,14 @@ def facts(run: Salvaged) -> list[str]:
     if cause := summary.get("cause"):
         lines.append(f"It ended at {seconds(summary['time_s'])} s: {cause.splitlines()[0]}")
     return lines
+
+
+def strategies(settings: dict[str, Any], generators: list[str]) -> list[str]:
+    """Return each strategy in use, with the number of generators that have it."""
+    tables = settings.get("generators", {})
+    usual = tables.get("default", {}).get("strategy")
+    counts = Counter(tables.get(name, {}).get("strategy", usual) for name in generators)
+    return [f"{count:,} × {name}" for name, count in counts.items()]
 
 
 def _changed(change: dict[str, Any]) -> str:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from swingbid.agents.agc import rounds_in
 from swingbid.durations import SECOND, parse_duration
+from swingbid.errors import some
 from swingbid.schema.keys import leaves
 from swingbid.studies.diff_settings import in_force
 
@@ -111,8 +112,7 @@ def _phrase(event: dict[str, Any]) -> tuple[str, object]:
 
 
 def _few(items: list[str], between: str) -> str:
-    items = list(dict.fromkeys(items))
-    return between.join(items[:_NAMED]) + f" and {len(items) - _NAMED} more" * (len(items) > _NAMED)
+    return some(list(dict.fromkeys(items)), _NAMED, between)
 
 
 def _change_s(settings: dict[str, Any], change: dict[str, Any]) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from swingbid.errors import some
 from swingbid.kinds import KINDS
 from swingbid.reports import fixed
 
@@ -71,7 +72,7 @@ def facts(record: dict[str, Any]) -> list[tuple[str, str]]:
         "known out": out + [f"line {line}" for line in used["lines_out"]],
         "came stale": stale,
     }
-    lines += [(label, _some(items)) for label, items in lists.items() if items]
+    lines += [(label, some(items, _MOST)) for label, items in lists.items() if items]
     altered = [line for own in record["messages"] for line in _altered(own)]
     lines += [("altered", text) for text in altered[:_MOST]]
     lines += [("altered", f"and {len(altered) - _MOST:,} more")] * (len(altered) > _MOST)
@@ -172,13 +173,8 @@ def fate(message: dict[str, Any]) -> str:
 def number(value: float | list[float], unit: str) -> str:
     """Return a message's number, or the first few that a peer tells."""
     if isinstance(value, list):
-        return f"[{_some([number(own, unit) for own in value])}]"
+        return f"[{some([number(own, unit) for own in value], _MOST)}]"
     return fixed(value, {"MW": 3, "Hz": 6}.get(unit, 4))
-
-
-def _some(items: list[str]) -> str:
-    rest = len(items) - _MOST
-    return ", ".join(items[:_MOST]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _span(low: float, high: float, digits: int) -> str:

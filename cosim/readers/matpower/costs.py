@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from swingbid.errors import some
 from swingbid.readers.matpower.columns import CONSTANTS
 from swingbid.readers.matpower.fields import Field
 from swingbid.readers.matpower.matlab.values import Unreadable
@@ -58,15 +59,11 @@ def read_costs(
     if repaired:
         notes.append(
             f"Cost points that repeat, or are convex only up to rounding, were dropped for "
-            f"{_some(repaired)}."
+            f"{some(repaired)}."
         )
     if replaced := [unit for unit in rows if unit not in costs]:
-        notes.append(f"The file's cost cannot be used for {_some(replaced)}, and was left out.")
+        notes.append(f"The file's cost cannot be used for {some(replaced)}, and was left out.")
     return costs, notes
-
-
-def _some(units: list[str]) -> str:
-    return ", ".join(units[:5]) + (f" and {len(units) - 5} more" if len(units) > 5 else "")
 
 
 def _values(model: float, count: float, cells: list[float]) -> list[float]:

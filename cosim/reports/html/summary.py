@@ -1,6 +1,5 @@
 """The parts of a run's page that need no script: its figures, its set-up and its assumptions."""
 
-from collections import Counter
 from collections.abc import Iterator
 from html import escape
 from typing import Any
@@ -12,6 +11,7 @@ from swingbid.errors import WARNING
 from swingbid.records.folder import SCENARIO, SUMMARY, as_json
 from swingbid.records.salvage import Salvaged
 from swingbid.reports import fixed, link_counts
+from swingbid.reports.heading import strategies
 from swingbid.reports.html.pieces import banner, bullets, cards, listing, table, terms
 from swingbid.reports.marks import ends_held
 from swingbid.reports.round_text import as_setting, describe, seconds
@@ -142,9 +142,7 @@ def _areas(summary: dict[str, Any]) -> str:
 
 
 def _setup(run: Salvaged) -> list[tuple[str, str]]:
-    settings, iso, tables = run.settings, run.settings["iso"], run.settings.get("generators", {})
-    usual = tables.get("default", {}).get("strategy")
-    strategies = Counter(tables.get(name, {}).get("strategy", usual) for name in run.generators)
+    settings, iso = run.settings, run.settings["iso"]
     links = list(_links(settings.get("links", {}), ())) or ["no latency and no loss"]
     grid = settings["grid"].get("case") or f"{len(settings['grid']['buses']):,} buses"
     given = {
@@ -155,7 +153,7 @@ def _setup(run: Salvaged) -> list[tuple[str, str]]:
     lines = [
         ("grid", f"{grid}, {settings['grid']['nominal_hz']:g} Hz"),
         ("market", f"{iso['mechanism']}, a round every {iso['period']}, {iso['settlement']}"),
-        ("strategies", ", ".join(f"{count:,} × {name}" for name, count in strategies.items())),
+        ("strategies", ", ".join(strategies(settings, run.generators))),
         *((label, text) for label, text in given.items() if text),
         *(("links", text) for text in _some(links)),
         ("run", f"{settings['duration']}, seed {settings['seed']}"),

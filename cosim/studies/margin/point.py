@@ -178,9 +178,8 @@ def _with_link(scenario: Scenario, selector: str) -> Scenario:
     names = (route.name for route in scenario.links.settings)
     if kind != MEASUREMENT.name or name not in scenario.market.areas or selector in names:
         return scenario
-    tree = {key: value for key, value in scenario.resolved.items() if key != "changes"}
-    recipe = replace(scenario.recipe, tree=tree)
-    return rebuild(recipe, overrides_layer({format_key(("links", kind, name)): {}}, "link", None))
+    own = format_key(("links", kind, name))
+    return rebuild(scenario.unchanged, overrides_layer({own: {}}, "link", None))
 
 
 def _links(
