@@ -153,6 +153,16 @@ def test_text_stays_text_in_the_table_and_the_figure(cli, tmp_path):
     assert (tmp_path / "out/figure.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_sweep_of_the_first_release_opens_whole_and_a_row_run_again_warns(tmp_path):
+    stored = open_sweep(folder := DATA / "sweep-format-1")
+    assert stored.rows == pq.read_table(folder / "results.parquet").to_pylist()
+    assert [row["links.latency_s"] for row in stored] == [0, 0, 0.3, 0.3]
+    assert "4 runs" in swingbid.report(folder, tmp_path / "old.html").read_text()
+    again = stored.rerun(1).summary
+    assert again["generators"]["A"]["output_mw"] == pytest.approx(79.21, abs=0.05)
+    assert again["assumptions"][-1].startswith("Warning: swingbid 0.1.0 made the sweep")
+
+
 def test_a_row_runs_again_with_its_log_from_the_moved_folder_alone(cli, tmp_path):
     study = swingbid.load("study.toml", {"record.log": False})
     row = swingbid.sweep(study, dict([OWN.split("=")]), "out", seeds=2).rows[3]
@@ -161,6 +171,7 @@ def test_a_row_runs_again_with_its_log_from_the_moved_folder_alone(cli, tmp_path
     shutil.move("out", "moved")
     summary = json.loads(cli("rerun", "moved", "--row", 3, "--out", "again", "--json").stdout)
     assert dict(figures(summary)).items() <= row.items()
+    assert "made the sweep" not in str(summary["assumptions"])
     assert cli("replay", "again").exit_code == 0
     assert "from 0 to 3" in cli("rerun", "moved", "--row", 4).stderr
     next((tmp_path / "moved").rglob("shares.py")).write_text("SHARE = 0.5")

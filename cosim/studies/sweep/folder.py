@@ -88,8 +88,8 @@ class Sweep:
         scenario = scenario_at(recipe, settings | {"record.log": True})
         if not self._recipe and (by := read_manifest(folder).get("swingbid")) != __version__:
             scenario.notes.append(
-                f"{WARNING}swingbid {by} made the sweep, and this is {__version__}. Where a result "
-                "has been corrected since, this run differs from its row."
+                f"{WARNING}swingbid {by} made the sweep, and this is {__version__}. This run "
+                "differs from its row if a result was corrected since, or a derived gain changed."
             )
         return run(scenario, out, force=force, progress=progress)
 
