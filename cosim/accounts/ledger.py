@@ -21,7 +21,8 @@ from swingbid.physics import Vector
 class Ledger:
     """Money is in $, by generator. ``block`` and ``optima`` are the last that were added.
 
-    ``forgone`` is what units at full output lost by being paid their bid and not the price.
+    ``at_price`` is the revenue that the price at each unit's bus would give, and ``forgone`` the
+    part of that which a unit lost at full output by being paid its bid.
     ``curtailed_mwh`` is the available energy that a unit in service did not make.
     """
 
@@ -31,7 +32,8 @@ class Ledger:
         self.envelopes = Envelopes(scenario.duration_ns, count)
         self.spectrum = Spectrum(scenario.duration_ns, scenario.market.network.size)
         self.settling = DispatchSettling(scenario.start.loads_mw.sum())
-        self.revenue, self.cost, self.forgone, self.curtailed_mwh = np.zeros((4, count))
+        self.revenue, self.at_price, self.forgone = np.zeros((3, count))
+        self.cost, self.curtailed_mwh = np.zeros((2, count))
         self._profiled = list(scenario.system.bounds.available)
         self._offers: Sequence[float | Offer] = ()
         self.optimal_cost = self.shortfall_mwh = 0.0
@@ -59,7 +61,8 @@ class Ledger:
                 supplied = (np.bincount(at, own[units], size) for own in grid.available_mw[rows])
                 loads_mw = [own - less for own, less in zip(loads_mw, supplied, strict=True)]
             self.spectrum.add(block.times_ns[rows], outputs_mw, grid.plant_hz[rows], loads_mw)
-        metered = grid.energy_mws, block.paid, self.underpaid(block)
+        prices = block.prices_at(self._market.buses) if self._as_bid else block.paid
+        metered = grid.energy_mws, block.paid, prices, self.underpaid(block)
         columns = *metered, optima.cost_per_h, optima.shortfall_mw, grid.available_mw
         self._settle(block, [times_s, *(column[rows] for column in columns)])
         if self.areas:
@@ -93,7 +96,8 @@ class Ledger:
         if self._previous:
             columns = [np.concatenate(pair) for pair in zip(self._previous, columns, strict=True)]
         self._previous = [column[-1:].copy() for column in columns]
-        times_s, energy_mws, paid, underpaid, optimal_per_h, shortfall_mw, available_mw = columns
+        times_s, energy_mws, paid, prices, underpaid, *rest = columns
+        optimal_per_h, shortfall_mw, available_mw = rest
         lasting = np.diff(times_s) > 0
         hours = np.diff(times_s)[lasting] / HOUR_S
         energy_mwh = np.diff(energy_mws, axis=0)[lasting] / HOUR_S
@@ -106,6 +110,7 @@ class Ledger:
         if self._profiled:
             could_mwh = (available_mw[:-1] + available_mw[1:])[lasting] / 2 * hours[:, None]
             self.curtailed_mwh += (could_mwh - energy_mwh).sum(axis=0) * block.conditions.running
+        self.at_price += (prices[:-1][lasting] * energy_mwh).sum(axis=0)
         self.forgone += (underpaid[:-1][lasting] * energy_mwh).sum(axis=0)
         costs = block.conditions.costs_per_h(mean_mw)
         self.cost += (costs * hours[:, None]).sum(axis=0)

@@ -165,11 +165,13 @@ def _underpaid(scenario: Scenario, ledger: Ledger) -> str | None:
     if not len(units := np.flatnonzero(at_the_end | on_the_way)):
         return None
     names = [scenario.market.names[unit] for unit in units[np.argsort(-ledger.forgone[units])]]
+    lost = (ledger.at_price - ledger.revenue)[units].sum()
+    amount = f", and over the run earned ${lost:,.2f} less than it would have paid"
     return (
-        f"Under pay-as-bid, {some(names)} ran at full output on a bid below the price, and so "
-        f"earned ${ledger.forgone[units].sum():,.2f} less than it would have paid. A unit that "
-        "cannot sell more sees no reason to raise its bid, so profits and payments are below "
-        'those of a competitive market. Set iso.settlement = "nodal" to pay the price.'
+        f"Under pay-as-bid, {some(names)} ran at full output on a bid below the price"
+        f"{amount * bool(lost > 0)}. A unit that cannot sell more sees no reason to raise its bid, "
+        "so profits and payments are below those of a competitive market. Set "
+        'iso.settlement = "nodal" to pay the price.'
     )
 
 

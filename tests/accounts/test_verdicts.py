@@ -119,6 +119,21 @@ def cheap_unit_at_its_limit():
     return tree | {"events": [{"at": "1 s", "kind": "load", "scale": 1.5}]}
 
 
+def test_what_a_full_unit_lost_includes_the_time_that_regulation_held_it_back():
+    iso = {"mechanism": "auction", "settlement": "pay-as-bid", "period": "1 s"}
+    tree = two_buses(duration="20 s", iso=iso)
+    tree["grid"]["buses"] = [{"id": 1}, {"id": 2, "load_mw": 180}]
+    plant = {"max_mw": 120, "machine": True, "governor": True}
+    tree["generators"]["A"] |= plant | {"cost": {"linear": 20}}
+    tree["generators"]["B"] |= plant | {"cost": {"linear": 30}}
+    result = run(tree | {"events": [{"at": "0 s", "kind": "load", "scale": 0.8, "over": "20 s"}]})
+    assert np.median(result["A.output_mw"]) < 0.998 * 120
+    later = result["time_s"] >= 1  # the first round is paid at the opening bid
+    made_mwh = np.trapezoid(result["A.output_mw"][later], result["time_s"][later]) / 3600
+    (warning,) = warnings_of(result)
+    assert f"${(30 - 20) * made_mwh:.2f} less" in warning
+
+
 def test_pay_as_bid_warns_of_a_full_unit_that_is_paid_below_the_price(tmp_path):
     result = run(cheap_unit_at_its_limit(), tmp_path / "run", generators__A__strategy="fixed")
     assert result.summary["generators"]["A"]["profit_per_h"] == pytest.approx(0)
