@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swingbid.agents import GeneratorAgent
+from swingbid.agents import Agc, GeneratorAgent, Hold
 from swingbid.config import changes
 from swingbid.config.defaults import fill_basics, fill_times
 from swingbid.config.links import LinkPlanner
@@ -161,6 +161,8 @@ def _build(recipe: Recipe, classes: Classes, problems: Problems, to_run: bool) -
     check_triggers(links.plan, timeline, notes)
     problems.check()
     assert iso is not None and document.iso.period is not None
+    if not issubclass(iso.cls, Agc | Hold):  # those do not act on the load in every round
+        notes += timeline.notes_on_timing(document.iso.period)
 
     start = find_start(document, system, timeline, iso.cls.uses_lines, problems)
     grid = build_grid(system, start.outputs_mw, problems)

@@ -81,7 +81,7 @@ def build_system(document: Document, attached: Attachments, problems: Problems) 
     generators = _generators(document, listed, problems)
     bounds = find_bounds(generators, attached, document.duration, problems)
     costs = [g.cost.over(g.min_mw, g.max_mw) for g in generators.values() if g.cost]
-    loads_mw = np.array([bus.load_mw for bus in table.buses])
+    loads_mw = table.load_scale * np.array([bus.load_mw for bus in table.buses])
     network = _network(table, positions, problems)
     for name, generator in generators.items():
         problems.require(("generators", name, "bus"), "bus", generator.bus, positions)
@@ -95,7 +95,7 @@ def _generators(document: Document, listed: Tree, problems: Problems) -> dict[st
     """Lay ``generators.default`` over the case's units, and each unit's own table over that."""
     tables = dict(document.generators)
     default = tables.pop("default", GeneratorTable())
-    generators, spinning = {}, []
+    generators, spinning, fuelled = {}, [], []
     for name in listed | tables:
         key, own = ("generators", name), tables.get(name, GeneratorTable())
         read = GeneratorTable.model_validate(listed.get(name, {}))
@@ -107,6 +107,8 @@ def _generators(document: Document, listed: Tree, problems: Problems) -> dict[st
         generator = _with_implied(generator)
         if (own.storage or own.available) and generator.machine and not own.machine:
             spinning.append(name)
+        if (own.storage or own.available) and generator.cost != CostTable() and not own.cost:
+            fuelled.append(name)
         if not name.strip() or not name.isprintable() or name in _RESERVED:
             problems.reject(key, f"{name!r} cannot be a generator's name")
         elif generator.bus is None and listed:
@@ -127,6 +129,11 @@ def _generators(document: Document, listed: Tree, problems: Problems) -> dict[st
         problems.notes.append(
             f"{some(spinning)}: with no inverter, a store or a unit with a profile keeps the "
             "machine that it inherits, and so adds inertia. For none, give it inverter = true."
+        )
+    if fuelled:
+        problems.notes.append(
+            f"{some(fuelled)}: a store or a unit with a profile keeps the cost that it inherits. "
+            "For none, give it cost = { linear = 0 }."
         )
     if not generators:
         cause = "there is no generator; add [generators.G1] with bus and cost"

@@ -7,14 +7,23 @@ from dataclasses import dataclass, field
 from swingbid.conditions.demand import Curve
 from swingbid.config.links import LinkPlanner
 from swingbid.config.profiles import read_curve
-from swingbid.durations import format_duration
+from swingbid.durations import SECOND, format_duration
 from swingbid.errors import choices, some
 from swingbid.kinds import KINDS, MEASUREMENT
 from swingbid.schema.document import Document
-from swingbid.schema.events import Event, FromFile, LineTrip, LoadProfile, Tamper
+from swingbid.schema.events import (
+    Event,
+    FromFile,
+    GeneratorTrip,
+    LineTrip,
+    LoadChange,
+    LoadProfile,
+    Tamper,
+)
 from swingbid.schema.keys import Key, Tree, format_key
 
 _LARGE_FACTOR = 10
+_SHORT_ROUND_NS = SECOND // 10  # frequency hardly moves within a round this short
 
 
 @dataclass
@@ -23,6 +32,22 @@ class Timeline:
 
     events: list[tuple[Event, Tree]] = field(default_factory=list)
     curves: dict[Hashable, Curve] = field(default_factory=dict)
+
+    def notes_on_timing(self, period_ns: int) -> list[str]:
+        """Point out steps and trips that fall on a round, which is the mildest time for them."""
+        times = [
+            format_duration(event.at)
+            for event, _ in self.events
+            if isinstance(event, GeneratorTrip)
+            or (isinstance(event, LoadChange) and not event.over)
+            if not event.at % period_ns
+        ]
+        note = (
+            f"The step or trip at {some(list(dict.fromkeys(times)))} falls on a round, so it is "
+            "measured at once. That is the best case for frequency: just after a round, it would "
+            f"go unmeasured for {format_duration(period_ns)}."
+        )
+        return [note] if times and period_ns > _SHORT_ROUND_NS else []
 
 
 class TimelineBuilder:

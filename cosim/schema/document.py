@@ -45,6 +45,7 @@ class GridTable(Table):
     areas: Literal["case"] | None = None
     buses: list[Bus] = []
     lines: list[Line] = []
+    load_scale: Positive = 1.0
     base_mva: Positive = 100.0
     nominal_hz: Positive = 60.0
     load_damping_pu: NonNegative | None = None
