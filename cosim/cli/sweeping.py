@@ -27,6 +27,11 @@ SchedulerOption: TypeAlias = Annotated[
 ]
 
 _SHOWN = 30
+_USUAL = {  # by heading: a column, its factor and its decimals
+    "price $/MWh": ("price", 1.0, 2),
+    "cost $/h": ("cost_per_h", 1.0, 2),
+    "RMS mHz": ("frequency.rms_hz", 1e3, 3),
+}
 _FAILURES_SHOWN = 5
 _NEWS_EVERY_S = 10
 
@@ -41,7 +46,7 @@ def sweep(
         typer.Option(
             metavar="KEY=VALUES",
             help="A list A,B,C, or a range FROM..TO:COUNT, FROM..TO:COUNT:log or FROM..TO:+STEP. "
-            "Several keys are crossed.",
+            "Several are crossed; KEY,KEY=VALUES sets keys together.",
         ),
     ] = None,
     seeds: Annotated[
@@ -88,7 +93,7 @@ def sweep(
         done.plot(out / FIGURE, plot or ())
         emit(overview := _overview(done, out))
         if not as_json:
-            _print_rows(done, overview["statuses"])
+            _print_rows(done, overview["statuses"], plot or [])
             say(f"\nThe table is {out / CSV}, and the figure {out / FIGURE}")
         for cause in dict.fromkeys(done._margins["cause"] if margin and done._margins else ()):
             if cause:
@@ -143,6 +148,8 @@ def tournament(
         emit({**overview, "standings": done.standings})
         if not as_json:
             _print_standings(loaded.name, done.standings, seeds)
+            for caution in done._cautions:
+                say(f"\n{caution}")
             say(f"\nThe table is {out / STANDINGS}, and the figure {out / FIGURE}")
         if _report_failures(done.sweep, out, overview["statuses"]):
             raise typer.Exit(1)
@@ -201,19 +208,25 @@ def _overview(done: "swingbid.Sweep", out: Path) -> dict[str, Any]:
     }
 
 
-def _print_rows(done: "swingbid.Sweep", statuses: dict[str, int]) -> None:
+def _print_rows(done: "swingbid.Sweep", statuses: dict[str, int], asked: list[str]) -> None:
+    from swingbid.reports.sweep_figure import with_stores
+    from swingbid.studies.sweep.standings import UNVALUED
+
+    columns = with_stores(done, asked)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
     say(f"{done.name}: {done.runs:,} run{'s' * (done.runs > 1)}: {counts}")
     if done.runs <= _SHOWN:
         names = ["row", *done.keys, "seed", "status"]
-        figures = (("price", 1, 2), ("cost_per_h", 1, 2), ("frequency.rms_hz", 1e3, 3))
+        figures = {name: (name, 1.0, 4) for name in columns} or _USUAL
         rows = [
             [str(row[name]) for name in names]
-            + [fixed(row.get(name), digits, by) for name, by, digits in figures]
+            + [fixed(row.get(name), digits, by) for name, by, digits in figures.values()]
             for row in done
         ]
         say()
-        shell.table([*names, "price $/MWh", "cost $/h", "RMS mHz"], rows, left=len(names))
+        shell.table([*names, *figures], rows, left=len(names))
+    if columns != asked:
+        say(f"\n{UNVALUED}")
 
 
 def _print_standings(name: str, standings: list[dict[str, Any]], seeds: int) -> None:

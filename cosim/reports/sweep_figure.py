@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from swingbid.errors import InputError, choices
+from swingbid.errors import InputError, choices, some
 from swingbid.physics import Vector
-from swingbid.reports import tournament_figure
+from swingbid.reports import rounded, tournament_figure
 from swingbid.reports.canvas import Canvas, literal
 from swingbid.reports.colours import INK, PALE, PALETTE
 from swingbid.studies.sweep.folder import Sweep
@@ -37,9 +37,16 @@ _KNOWN = {
     "totals.cost_above_optimum": ("Cost above the optimum ($)", 1.0),
     "dispatch_settling_s": ("Settling time of the dispatch (s)", 1.0),
     "price": ("Final price ($/MWh)", 1.0),
+    "frequency.nadir_hz": ("Nadir of frequency (mHz)", 1e3),
+    "frequency.rocof_hz_per_s": ("RoCoF (mHz/s)", 1e3),
+}
+_UNITS = {  # of the columns whose names have none, by their ending
+    **dict.fromkeys(["profit", "revenue", "cost", "optimal_cost", "payments"], " ($)"),
+    **dict.fromkeys(["price", "optimal_price", "bid", "held_bid"], " ($/MWh)"),
 }
 _LABELLED = 25  # so many places along an axis have room for a count each
 _VALUED = 12  # so many for a figure
+_WRITTEN = 6  # so many for a mean with its interval
 _NAMED = 30  # and so many for a name
 _ROOM = 7  # for so many numbers side by side
 _LONGEST_NAME = 48
@@ -61,8 +68,12 @@ def draw(sweep: Sweep, columns: Iterable[str]) -> Canvas:
                 "finished runs are kept, so only the figure needs doing again"
             )
     mapped = len(plan.axes) > 1
-    chosen = chosen or list(_KNOWN)[: 1 if mapped else 3] + _skipped(sweep.keys, numeric)
+    chosen = with_stores(sweep, chosen) or list(_KNOWN)[: 1 if mapped else 3] + _skipped(
+        sweep.keys, numeric
+    )
     scales = [Scale.of(axis) for axis in plan.axes[:2]] or [Scale("seed", plan.seeds)]
+    for scale in scales if mapped and not sweep._margins else ():
+        scale.even_out()
     statuses, values = _gather(sweep, chosen, [len(scale.places) for scale in scales])
     figure = (_maps if mapped else _curves)(sweep, scales, statuses, values)
     present = [name for at, name in enumerate(_STATUSES) if (statuses == at).any()]
@@ -71,6 +82,14 @@ def draw(sweep: Sweep, columns: Iterable[str]) -> Canvas:
     if handles:
         figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
     return figure
+
+
+def with_stores(sweep: Sweep, columns: list[str]) -> list[str]:
+    """Add the final energy of each store whose profit is asked for, which leaves that out."""
+    profits = (name for name in columns if name.endswith(".profit"))
+    stored = {f"{name.removesuffix('.profit')}.energy_mwh": None for name in profits}
+    known = sweep._journal.columns()
+    return columns + [name for name in stored if name in known and name not in columns]
 
 
 def _skipped(keys: Iterable[str], columns: list[str]) -> list[str]:
@@ -104,10 +123,19 @@ class Scale:
     @classmethod
     def of(cls, axis: Axis) -> "Scale":
         """Return the scale of a varied key. Durations are in ms, or in s if they are long."""
+        label = some(list(axis.settings[0]), 2, ",\n")
         if not axis.seconds:
-            return cls(axis.key, axis.cells[axis.key])
+            return cls(label, axis.cells[axis.key])
         unit, factor = ("s", 1.0) if max(axis.seconds) > 2 else ("ms", 1e3)
-        return cls(f"{axis.key} ({unit})", axis.seconds, factor)
+        return cls(f"{label} ({unit})", axis.seconds, factor)
+
+    def even_out(self) -> None:
+        """Give values that lie far from evenly a cell of one width each, under their names."""
+        gaps = np.diff(self.places)
+        if not (self.names or self._log) and gaps.max() > 3 * gaps.min():
+            self.names = [f"{place:g}" for place in self.places]
+            self.places = np.arange(len(self.places), dtype=float)
+            self.edges = _edges(self.places)
 
     def apply(self, panel: Axes, side: Literal["x", "y"]) -> None:
         """Give one of a panel's axes this scale, with its label and its ticks."""
@@ -119,10 +147,10 @@ class Scale:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
         elif self.names:
-            some = slice(None, None, len(self.names) // _NAMED + 1)
-            long = side == "x" and sum(map(len, self.names[some])) > 40
+            few = slice(None, None, len(self.names) // _NAMED + 1)
+            long = side == "x" and sum(map(len, self.names[few])) > 40
             slant: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
-            axis.set_ticks(self.places[some], self.names[some], **(slant if long else {}))
+            axis.set_ticks(self.places[few], self.names[few], **(slant if long else {}))
         elif _ROOM * np.diff(self.places).min() >= np.ptp(self.places) > 0:
             axis.set_ticks(self.places, [f"{place:g}" for place in self.places])
         elif self._whole:
@@ -156,7 +184,9 @@ def _gather(sweep: Sweep, columns: list[str], shape: list[int]) -> tuple[Vector,
         if row["status"] not in CUT_SHORT:
             table[1:, row["row"]] = [row.get(name) for name in columns]
     statuses, *figures = table.reshape(len(table), *shape, -1)
-    labels = [_KNOWN.get(name, (name, 1.0)) for name in columns]
+    labels = [
+        _KNOWN.get(name, (name + _UNITS.get(name.split(".")[-1], ""), 1.0)) for name in columns
+    ]
     labelled = zip(labels, figures, strict=True)
     return statuses, {literal(label): factor * own for (label, factor), own in labelled}
 
@@ -205,14 +235,18 @@ def _maps(sweep: Sweep, scales: list[Scale], statuses: Vector, values: dict[str,
         means = np.ma.masked_invalid(own).mean(axis=2)[ordered]
         beyond = _colour_map(figure, panel, scales, means, worst == _RANKS["oscillating"])
         used = np.isfinite(own).sum(axis=2)[ordered]
-        fewer = f"\nof {_span(used)} of the {runs} runs" if (used < runs).any() else ""
-        panel.set_title(label + f", mean{fewer}" * (runs > 1), fontsize="medium")
+        fewer = f", of {_span(used)} of the {runs} runs" if (used < runs).any() else ""
+        roomy = max(used.shape) <= _WRITTEN and not sweep._margins
+        spread = f" ± its {CONFIDENCE:.0%} interval" * (roomy and len(sweep.keys) == 2)
+        panel.set_title(label + f",\nmean{spread}{fewer}" * (runs > 1), fontsize="medium")
         if max(used.shape) <= _LABELLED:
             style: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": _HALO}
-            some, beyond = (used > 0) & (used < runs), beyond & (max(used.shape) <= _VALUED)
-            for i, j in np.argwhere(some | beyond):
-                count = f"\nof {used[i, j]}" * bool(some[i, j])
-                text = f"{means[i, j]:.3g}{count}" if beyond[i, j] else used[i, j]
+            valued = (used > 0) if roomy else beyond & (max(used.shape) <= _VALUED)
+            partial = (used > 0) & (used < runs)
+            for i, j in np.argwhere(partial | valued):
+                count = f"\nof {used[i, j]}" * bool(partial[i, j])
+                mean = _written(own[ordered][i, j], bool(spread))
+                text = mean + count if valued[i, j] else used[i, j]
                 panel.text(x.places[i], y.places[j], text, fontsize="small", **style)
     for panel in panels:
         x.apply(panel, "x")
@@ -222,6 +256,12 @@ def _maps(sweep: Sweep, scales: list[Scale], statuses: Vector, values: dict[str,
     over = f", over all values of {', '.join(sweep.keys[2:])}" if sweep.keys[2:] else ""
     figure.suptitle(literal(sweep.name + over))
     return figure
+
+
+def _written(by_seed: Vector, with_interval: bool) -> str:
+    mean, _, high, _ = estimate(by_seed)
+    half = high - mean if with_interval and high is not None and mean is not None else 0
+    return rounded(mean) + f"\n± {rounded(half)}" * bool(half)
 
 
 def _colour_map(figure: Canvas, panel: Axes, scales: list[Scale], means: Any, unstable: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from swingbid.reports import rounded
 from swingbid.reports.canvas import Canvas, literal
 from swingbid.reports.colours import INK, PALETTE
 from swingbid.studies.sweep.standings import Tournament
@@ -15,6 +16,7 @@ _PANELS = {
     "extra_cost_per_h": ("Extra cost of generation ($/h)", 1.0),
     "extra_frequency_rms_hz": ("Extra RMS frequency deviation (mHz)", 1e3),
 }
+_WRITTEN = 100  # so many bars have room for a number each
 
 
 def draw(tournament: Tournament) -> Canvas:
@@ -25,11 +27,15 @@ def draw(tournament: Tournament) -> Canvas:
     figure = Canvas(11, min(2.2 + 0.2 * len(seats) * (len(strategies) + 1), 40))
     panels, height = figure.panels(1, len(_PANELS), sharey=True), 0.8 / max(len(strategies), 1)
     for panel, (name, (label, factor)) in zip(panels, _PANELS.items(), strict=True):
+        written: dict[float, str] = {}  # a bar may be too short to see
         for place, strategy in enumerate(strategies):
             own = [standing for standing in standings if standing["strategy"] == strategy]
             places = np.array([seats.index(s["seat"]) for s in own]) - 0.4 + (place + 0.5) * height
             found = [[s[name + end] for s in own] for end in ("", "_low", "_high")]
             mean, low, high = factor * np.array(found, dtype=float)
+            written |= {
+                at: rounded(v) for at, v in zip(places, mean.round(6), strict=True) if v == v
+            }
             colour = PALETTE[place % len(PALETTE)]
             hatch, shown = "//" * (place // len(PALETTE)), literal(strategy)
             panel.barh(places, mean, 0.9 * height, color=colour, hatch=hatch, label=shown)
@@ -41,7 +47,13 @@ def draw(tournament: Tournament) -> Canvas:
                     panel.text(0, at, note, va="bottom" if used else "center", **style)
         panel.axvline(0, color=INK, linewidth=0.8)
         panel.grid(False, axis="y")
-        panel.xaxis.set_major_locator(MaxNLocator(5))
+        panel.xaxis.set_major_locator(MaxNLocator(3))
+        panel.xaxis.set_major_formatter(lambda value, _: f"{value:z,.10g}")
+        if len(standings) <= _WRITTEN:
+            right = panel.secondary_yaxis("right")
+            right.set_ticks(list(written), list(written.values()), fontsize="small")
+            right.tick_params(length=0)
+            right.spines[:].set_visible(False)
         panel.set_xlabel(literal(label))
     panels[0].set_yticks(range(len(seats)), [literal(seat) for seat in seats])
     panels[0].set(ylabel="Seat", ylim=(max(len(seats), 1) - 0.5, -0.5))
@@ -49,5 +61,6 @@ def draw(tournament: Tournament) -> Canvas:
         handles = panels[0].get_legend_handles_labels()[0]
         figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
     spread = f", with {CONFIDENCE:.0%} confidence intervals over {seeds} seeds" * (seeds > 1)
-    figure.suptitle(f"{literal(tournament.sweep.name)}: against the seat's own strategy{spread}")
+    title = f"{literal(tournament.sweep.name)}: against the seat's own strategy{spread}"
+    figure.suptitle("\n".join([title, *tournament._cautions]), fontsize="medium")
     return figure

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from samples import DATA
+from samples import DATA, two_buses
 from scipy import stats
 
 import swingbid
@@ -151,6 +151,56 @@ def test_text_stays_text_in_the_table_and_the_figure(cli, tmp_path):
     cli("sweep", "study.toml", "--vary", r"description='=1+1','$\oops$ é,'", "--out", "out")
     assert [row["description"] for row in table(tmp_path / "out")] == ["'=1+1", r"$\oops$ é,"]
     assert (tmp_path / "out/figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_keys_that_are_joined_by_commas_take_each_value_together():
+    keys = ["links.bid.G1.latency", "links.setpoint.G1.latency"]
+    done = swingbid.sweep("study.toml", {", ".join(keys): "0ms,30ms"})
+    assert [[row[f"{key}_s"] for key in keys] for row in done] == [[0, 0], [0.03, 0.03]]
+    alone = swingbid.run(swingbid.load("study.toml", dict.fromkeys(keys, "30ms"))).summary
+    assert dict(figures(alone)).items() <= done.rows[1].items()
+    assert all(key in done.plot().axes[-1].get_xlabel() for key in keys)
+
+
+@pytest.mark.parametrize(
+    ("vary", "margin", "cause"),
+    [
+        ({"links.loss,links.bid.loss": [0], "links.bid.loss": [0.1]}, False, "given 2 times"),
+        ({"seed,links.loss": [0, 1]}, False, "cannot share its values"),
+        ({"links.bid.latency,links.setpoint.latency": "0s,1s"}, True, "alone"),
+    ],
+)
+def test_keys_that_cannot_go_together_are_refused(vary, margin, cause):
+    with pytest.raises(swingbid.InputError, match=cause):
+        swingbid.sweep("study.toml", vary, margin=margin)
+
+
+def test_a_comma_in_a_generators_name_does_not_split_its_key():
+    tree = two_buses(duration="0.1 s")
+    tree["generators"]["A,1"] = tree["generators"].pop("A")
+    (row,) = swingbid.sweep(tree, {"generators.A,1.max_mw": [10]}).rows
+    assert row["generators.A,1.output_mw"] == pytest.approx(10)
+
+
+def test_a_stores_profit_is_shown_with_the_energy_that_it_leaves_out(cli):
+    short = "--set", "duration=4s"
+    plot = "--plot", "generators.Battery.profit"
+    printed = cli("sweep", "battery", *short, *plot, "--out", "out").stdout
+    (row,) = open_sweep("out")
+    for name in ("profit", "energy_mwh"):
+        assert f"{row[f'generators.Battery.{name}']:.4f}" in printed
+    assert "no value on the energy" in printed
+    game = "--strategy", "arbitrage", "--seeds", 1, "--out", "game"
+    assert "no value on the energy" in cli("tournament", "battery", *short, *game).stdout
+
+
+def test_a_small_map_gives_uneven_values_a_cell_each_and_writes_its_means():
+    vary = {"links.latency": "40ms,0ms,1ms", "links.loss": [0, 0.1]}
+    done = swingbid.sweep("study.toml", vary)
+    panel = done.plot(columns=["generators.G1.profit"]).axes[1]
+    assert [own.get_text() for own in panel.get_xticklabels()] == ["0", "1", "40"]
+    written = {own.get_position(): own.get_text() for own in panel.texts}
+    assert written[2, 0.1] == f"{done.rows[1]['generators.G1.profit']:.3g}"
 
 
 def test_a_sweep_of_the_first_release_opens_whole_and_a_row_run_again_warns(tmp_path):
@@ -330,7 +380,9 @@ def test_a_mean_says_how_many_runs_had_its_figure(tmp_path, other):
     else:
         means, counts = some.lines[0].get_ydata(), some.child_axes[0].get_xticklabels()
     assert means == pytest.approx([2 / 3, 1 / 2])
-    assert [count.get_text() for count in counts] == (["2"] if other else ["3", "2"])
+    # Student's t is 4.303 for three values and 12.706 for two.
+    written = [f"0.667\n± {4.303 / 3:.3g}", f"0.5\n± {12.706 / 2:.3g}\nof 2"]
+    assert [count.get_text() for count in counts] == (written if other else ["3", "2"])
 
 
 def test_the_linear_margin_parts_the_map_where_the_runs_start_to_oscillate():

@@ -16,11 +16,12 @@ def latency_axis(plan: Plan, recipe: Recipe) -> tuple[int, str]:
         (place, ".".join(map(str, parts[1:-1])) or "all")
         for place, axis in enumerate(plan.axes)
         if (parts := parse_key(axis.key))[0] == "links" and parts[-1] == "latency" and axis.seconds
+        if len(axis.settings[0]) == 1
     ]
     if not found or len(plan.axes) > 2:
         raise InputError(
             "margin: this needs one or two varied keys, of which one is links.latency, "
-            "links.KIND.latency or links.KIND.NAME.latency, with durations as its values"
+            "links.KIND.latency or links.KIND.NAME.latency, alone and with durations as values"
         )
     place, link = found[0]
     key = plan.axes[place].key

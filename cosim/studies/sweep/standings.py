@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 OWN = "(own)"
 """The strategy and the seat of the rows that run the scenario as it is."""
 
+UNVALUED = "A store's profit puts no value on the energy left in it: compare its energy_mwh too."
+
 
 class Tournament:
     """``standings`` has a dict for each seat and strategy, and ``sweep`` has the single runs."""
@@ -34,6 +36,19 @@ class Tournament:
 
     def __repr__(self) -> str:
         return f"<Tournament on {self.sweep.name}: {len(self.standings)} standings>"
+
+    @property
+    def _cautions(self) -> list[str]:
+        """What may make a gain mislead."""
+        capped = stores = 0
+        for row in self.sweep:
+            capped += bool(row.get("totals.seconds_at_cap"))
+            stores += row.get(f"generators.{row['seat']}.energy_mwh") is not None
+        at_cap = (
+            f"A price reached the cap in {capped:,} of {self.sweep.runs:,} runs, so gains may "
+            "depend on iso.price_cap."
+        )
+        return [at_cap] * bool(capped) + [UNVALUED] * bool(stores)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return the standings as a DataFrame."""

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
 from os import PathLike
 from typing import Any
 
@@ -15,7 +16,7 @@ from swingbid.studies.sweep.folder import Sweep
 from swingbid.studies.sweep.margins import latency_axis, store_margins
 from swingbid.studies.sweep.plan import Axis, Plan, check_size, scenario_at, seeds_from
 from swingbid.studies.sweep.runner import run_plan
-from swingbid.studies.sweep.values import as_label, cells_of, parse_values
+from swingbid.studies.sweep.values import as_label, cells_of, parse_keys, parse_values
 
 _POINTS_TRIED = 32
 
@@ -35,9 +36,10 @@ def sweep(
 ) -> Sweep:
     """Run a scenario at every combination of the values in ``vary``, and return the table.
 
-    ``vary`` maps dotted keys to lists of values, or to text such as "0ms..200ms:11". Each point is
-    run with ``seeds`` seeds, counting up from the scenario's. The runs go to ``workers`` processes,
-    by default one for each core, or to the Dask cluster whose address is ``scheduler``.
+    ``vary`` maps dotted keys to lists of values, or to text such as "0ms..200ms:11". Keys that are
+    joined by commas take each value together. Each point is run with ``seeds`` seeds, counting up
+    from the scenario's. The runs go to ``workers`` processes, by default one for each core, or to
+    the Dask cluster whose address is ``scheduler``.
 
     The table is written to ``out`` as it goes, and the same call goes on where it was interrupted;
     ``force`` starts afresh. A run that fails is a row like any other. ``generators`` names those
@@ -59,9 +61,12 @@ def _plan(
 ) -> tuple[Plan, Recipe]:
     """Return the plan, and the scenario's recipe with the files that the values name."""
     lists = {key: _listed(key, values) for key, values in vary.items()}
-    keys = {key: tuple(map(str, parse_key(key))) for key in lists}
-    refuse_repeats("vary", map(".".join, keys.values()))
-    chosen = next((lists.pop(key) for key in keys if keys[key] == ("seed",)), None)
+    groups = {text: parse_keys(text) for text in lists}
+    plain_keys = {t: [".".join(map(str, parse_key(k))) for k in own] for t, own in groups.items()}
+    refuse_repeats("vary", chain(*plain_keys.values()))
+    chosen = next((lists.pop(text) for text, own in plain_keys.items() if own == ["seed"]), None)
+    if any("seed" in plain_keys[text] for text in lists):
+        raise InputError("vary: seed: this cannot share its values with another key")
     if chosen and seeds is not None:
         raise InputError("seeds: the seed is varied already; leave one of the two out")
     if chosen and not all(type(seed) is int and 0 <= seed < 2**63 for seed in chosen):
@@ -69,9 +74,9 @@ def _plan(
     chosen = chosen or seeds_from(scenario, 1 if seeds is None else seeds)
     check_size(len(chosen) * math.prod(map(len, lists.values())))
 
-    points = [[{key: value} for value in values] for key, values in lists.items()]
+    points = [[dict.fromkeys(groups[text], value) for value in lists[text]] for text in lists]
     points, recipe = with_files(points, scenario.recipe, "vary")
-    cells = [cells_of(key, values) for key, values in lists.items()]
+    cells = [cells_of(groups[text], values) for text, values in lists.items()]
     plan = Plan(scenario.name, list(map(Axis, cells, points)), chosen, generators)
     check_known("generator", "generator", generators or (), _valid_point(plan, recipe).market.names)
     return plan, recipe

@@ -4,11 +4,13 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
 from swingbid.durations import SECOND, format_duration, parse_duration
-from swingbid.schema.keys import format_key, parse_value
+from swingbid.schema.document import Document
+from swingbid.schema.keys import format_key, parse_key, parse_value
 from swingbid.studies.sweep.plan import check_size
 
 _END = r"[-+]?\.?\d(?:[\w +-]|\.(?!\.))*"
@@ -34,16 +36,26 @@ def parse_values(text: str) -> list[Any]:
     return values
 
 
-def cells_of(key: str, values: list[Any]) -> dict[str, list[Any]]:
-    """Return a key's column and, if it holds durations, a second one with them in seconds."""
+def parse_keys(text: str) -> list[str]:
+    """Return the keys of a list such as ``links.bid.loss,links.setpoint.loss``, or the one key.
+
+    A comma that no key of a scenario follows is part of a name.
+    """
+    with suppress(ValueError):
+        if all(parse_key(key)[0] in Document.model_fields for key in _split(text)) and "," in text:
+            return list(_split(text))
+    return [text]
+
+
+def cells_of(keys: list[str], values: list[Any]) -> dict[str, list[Any]]:
+    """Return each key's column and, if it holds durations, a second one with them in seconds."""
     kinds = set(map(type, values))
     if kinds == {bool} or (kinds <= {int, float} and all(map(_fits, values))):
-        return {key: values}
-    cells: dict[str, list[Any]] = {key: [as_label(value) for value in values]}
-    try:
-        return cells | {f"{key}_s": [parse_duration(value) / SECOND for value in values]}
-    except ValueError:
-        return cells
+        return dict.fromkeys(keys, values)
+    cells: dict[str, list[Any]] = {"": [as_label(value) for value in values]}
+    with suppress(ValueError):
+        cells["_s"] = [parse_duration(value) / SECOND for value in values]
+    return {key + ending: own for key in keys for ending, own in cells.items()}
 
 
 def as_label(value: Any, nested: bool = False) -> str:
