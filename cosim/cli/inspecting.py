@@ -218,13 +218,14 @@ def _print_some(header: list[str], rows: list[list[str]], most: int | None, left
 
 
 def _prominence(item: tuple[str, dict[str, Any]]) -> tuple[int, float]:
-    """Put the whole system's figures first, and then the links' and generators' by their change."""
+    """Put the whole system's figures first, then profits, and then the rest, by their change."""
     key, own = item
     if not key.startswith(("generators.", "links.")):
         return 0, 0.0
     if own["change"] is None:
-        return 2, 0.0
-    return 1, -abs(own["change"]) / (abs(own["a"]) + abs(own["b"]) + 1)
+        return 3, 0.0
+    share = abs(own["change"]) / (abs(own["a"]) + abs(own["b"]) + 1)
+    return 1 if key.endswith(".profit") else 2, -share
 
 
 def _value(value: Any) -> str:

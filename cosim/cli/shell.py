@@ -121,7 +121,7 @@ def simulating(label: str) -> Iterator[Callable[[int, int], None] | None]:
     """Say so if the integrator must be compiled. On a terminal, yield a progress bar's update."""
     from swingbid.physics.compiled import on_compile
 
-    with on_compile(lambda: warn("Compiling the integrator. Later runs start at once.")):
+    with on_compile(lambda: warn("Compiling a part of the simulator, which later runs reuse.")):
         if not sys.stderr.isatty():
             yield None
             return

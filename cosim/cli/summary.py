@@ -7,7 +7,7 @@ from typing import Any
 
 from swingbid.cli.shell import say, table
 from swingbid.errors import NO_MARKET, WARNING
-from swingbid.reports import AT_OPTIMUM, fixed, link_counts
+from swingbid.reports import AT_OPTIMUM, UNMET, fixed, link_counts
 
 SHOWN = 15
 
@@ -38,9 +38,9 @@ def print_summary(summary: dict[str, Any], held: bool = False) -> None:
     say(f"{summary['scenario']} after {summary['time_s']:g} s: {status}{cause}\n")
     generators = summary["generators"]
     names = largest(generators)
-    keys = ("output_mw", "optimal_mw", "bid", "profit_per_h")
+    keys = ("output_mw", "optimal_mw", "bid", "profit_per_h", "profit")
     table(
-        ["generator", "output MW", "optimum MW", "bid $/MWh", "profit $/h"],
+        ["generator", "output MW", "optimum MW", "bid $/MWh", "profit $/h", "total profit $"],
         [[name, *(fixed(generators[name][key]) for key in keys)] for name in names],
     )
     if len(names) < len(generators):
@@ -54,6 +54,8 @@ def print_summary(summary: dict[str, Any], held: bool = False) -> None:
     costs = fixed(summary["cost_per_h"]), fixed(summary["optimal_cost_per_h"])
     say(f"cost       {costs[0]} $/h (optimum {costs[1]})")
     say(f"frequency  peak {mhz['peak']} mHz, RMS {mhz['rms']} mHz, final {mhz['final']} mHz")
+    nadir, rocof = (fixed(frequency[key], 3, 1e3) for key in ("nadir_hz", "rocof_hz_per_s"))
+    say(f"           nadir {nadir} mHz, RoCoF {rocof} mHz/s")
     if lines["worst_loading"] is not None:
         worst = f"{lines['worst_loading']:.1%} on line {lines['worst_line']}"
         say(f"loading    worst {worst}, final {lines['final_loading']:.1%}")
@@ -65,7 +67,7 @@ def print_summary(summary: dict[str, Any], held: bool = False) -> None:
         say(f"           and {len(areas) - SHOWN:,} more areas, in summary.json")
     _print_bounds(generators)
     if summary["shortfall_mw"]:
-        say(f"shortfall  {fixed(summary['shortfall_mw'])} MW of load cannot be met")
+        say(f"shortfall  {fixed(summary['shortfall_mw'])} MW of load {UNMET}")
     if at_cap_s := summary["totals"].get("seconds_at_cap"):
         say(f"price cap  reached for {at_cap_s:g} s, because of {summary['totals']['cap_causes']}")
     if summary.get("audit"):

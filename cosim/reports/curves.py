@@ -129,10 +129,10 @@ class Stretch:
         return None
 
     def usual_prices(self) -> Vector:
-        """Return the price at the times when it is not at the cap or at a negative floor."""
+        """Return the price at the times when it is not near the cap or at a negative floor."""
         iso, price = self.run.settings["iso"], self["price"]
         floor = iso.get("price_floor", 0.0) or -np.inf
-        return np.extract((floor < price) & (price < 0.999 * iso.get("price_cap", np.inf)), price)
+        return np.extract((floor < price) & (price < 0.9 * iso.get("price_cap", np.inf)), price)
 
     def in_service(self, name: str, times_s: Vector, values: Vector) -> Vector:
         """Return a unit's values, with NaN from its trip on."""

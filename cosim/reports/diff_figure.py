@@ -1,4 +1,4 @@
-"""Two runs on the same axes: frequency, generation, price and any areas' exports."""
+"""Two runs on the same axes: frequency, generation, price, and any exports and stored energy."""
 
 import numpy as np
 
@@ -20,11 +20,12 @@ def draw(one: Salvaged, other: Salvaged, parting_s: float | None) -> Canvas:
     shared = [name for name in one.generators if name in set(other.generators)]
     chosen, end_s = _most_different(one, other, shared), 0.0
     note = f"the {len(chosen)} units that differ the most" * (len(chosen) < len(shared))
-    frequency, outputs, prices, exports = panels = [
+    frequency, outputs, prices, exports, stored = panels = [
         Panel("Frequency deviation", "mHz", [], 1.0),
         Panel("Output", "MW", [], 1.15, note),
         Panel("Price", "$/MWh", [], 1.0),
         Panel("Net export", "MW", []),
+        Panel("Stored energy", "MWh", []),
     ]
     heading = [f"A: {one.name[:40]}, against B: {other.name[:40]}"]
     sides: list[tuple[str, Salvaged, Role]] = [("A", one, "beneath"), ("B", other, "line")]
@@ -39,6 +40,7 @@ def draw(one: Salvaged, other: Salvaged, parting_s: float | None) -> Canvas:
         usual.append(own.usual_prices())
         units = dict(zip(chosen or run.generators, PALETTE, strict=False))
         outputs.curves.extend(_each(own, units, "output_mw", role))
+        stored.curves.extend(_each(own, units, "energy_mwh", role))
         tints = dict(zip(areas, colours(areas, chosen), strict=True))
         exports.curves.extend(_each(own, tints, "export_mw", role))
     panels[2] = near_the_price(prices, np.concatenate(usual))

@@ -10,7 +10,7 @@ from swingbid.economics.audit import TOO_DEAR
 from swingbid.errors import WARNING
 from swingbid.records.folder import SCENARIO, SUMMARY, as_json
 from swingbid.records.salvage import Salvaged
-from swingbid.reports import fixed, link_counts
+from swingbid.reports import UNMET, fixed, link_counts
 from swingbid.reports.heading import strategies
 from swingbid.reports.html.pieces import banner, bullets, cards, listing, table, terms
 from swingbid.reports.marks import ends_held
@@ -26,6 +26,7 @@ _GENERATOR_COLUMNS = {
     "bid": "bid $/MWh",
     "price": "price $/MWh",
     "profit_per_h": "profit $/h",
+    "profit": "in all $",
 }
 _BOUND_COLUMNS = {
     "energy_mwh": "stored MWh",
@@ -65,7 +66,7 @@ def _warnings(run: Salvaged) -> list[str]:
         lacks = " It has no summary, and the charts show what the meters read at each round."
         warnings.append(f"This run is incomplete{has}.{'' if run.summary else lacks}")
     if shortfall_mw := run.summary.get("shortfall_mw"):
-        warnings.append(f"At the end, {fixed(shortfall_mw, 2)} MW of load cannot be met.")
+        warnings.append(f"At the end, {fixed(shortfall_mw, 2)} MW of load {UNMET}.")
     if at_cap_s := (totals := run.summary.get("totals", {})).get("seconds_at_cap"):
         warnings.append(f"A price was at the cap for {at_cap_s:g} s: {totals['cap_causes']}.")
     notes = run.summary.get("assumptions", [])
@@ -74,7 +75,8 @@ def _warnings(run: Salvaged) -> list[str]:
 
 def _figures(summary: dict[str, Any], held: bool) -> str:
     frequency, lines, totals = summary["frequency"], summary["lines"], summary["totals"]
-    mhz = {key: fixed(frequency[f"{key}_hz"], 3, 1e3) for key in ("peak", "rms")}
+    mhz = {key: fixed(frequency[f"{key}_hz"], 3, 1e3) for key in ("peak", "rms", "nadir")}
+    rocof = fixed(frequency["rocof_hz_per_s"], 3, 1e3)
     price, cost = (fixed(summary[f"optimal_{key}"], 2) for key in ("price", "cost_per_h"))
     settling = "after the last event" if frequency["settling_s"] is not None else "not by the end"
     above = "over the run" if totals["optimum_is_exact"] else "at most, over the run"
@@ -84,6 +86,7 @@ def _figures(summary: dict[str, Any], held: bool) -> str:
         ("Final cost", fixed(summary["cost_per_h"], 2), "$/h", f"optimum {cost}"),
         ("Cost above optimum", fixed(totals["cost_above_optimum"], 2), "$", above),
         ("Peak deviation", mhz["peak"], "mHz", f"RMS {mhz['rms']}"),
+        ("Nadir of the mean", mhz["nadir"], "mHz", f"RoCoF {rocof} mHz/s"),
         ("Settling to 1 mHz", fixed(frequency["settling_s"], 2), "s", settling),
     ]
     if lines["worst_loading"] is not None:
