@@ -8,7 +8,7 @@ import numpy as np
 from swingbid.accounts.optima import Optima
 from swingbid.accounts.settling import DispatchSettling
 from swingbid.accounts.spectrum import Spectrum
-from swingbid.accounts.status import SETTLED_HZ, SETTLED_SHARE, Envelopes
+from swingbid.accounts.status import SETTLED_HZ, Envelopes
 from swingbid.agents import Offer
 from swingbid.agents.areas import Areas
 from swingbid.agents.offers import mean_paid
@@ -16,6 +16,8 @@ from swingbid.config.scenario import Scenario
 from swingbid.durations import HOUR_S, SECOND
 from swingbid.engine.samples import Block
 from swingbid.physics import Vector
+
+_FULL = 0.95  # regulation and governors may hold a full unit a little below its limit
 
 
 class Ledger:
@@ -78,7 +80,7 @@ class Ledger:
         most_mw = market.max_mw
         if self._profiled:
             most_mw = np.fmin(most_mw, block.grid.available_mw)
-        full = (outputs_mw > 0) & (outputs_mw >= most_mw * (1 - SETTLED_SHARE))
+        full = (outputs_mw > 0) & (outputs_mw >= most_mw * _FULL)
         if not (self._as_bid and (full := full & (market.max_mw > market.min_mw)).any()):
             return np.zeros(full.shape)
         paid = block.paid.copy()

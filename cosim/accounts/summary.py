@@ -168,7 +168,7 @@ def _underpaid(scenario: Scenario, ledger: Ledger) -> str | None:
     lost = (ledger.at_price - ledger.revenue)[units].sum()
     amount = f", and over the run earned ${lost:,.2f} less than it would have paid"
     return (
-        f"Under pay-as-bid, {some(names)} ran at full output on a bid below the price"
+        f"Under pay-as-bid, {some(names)} ran at or near full output on a bid below the price"
         f"{amount * bool(lost > 0)}. A unit that cannot sell more sees no reason to raise its bid, "
         "so profits and payments are below those of a competitive market. Set "
         'iso.settlement = "nodal" to pay the price.'

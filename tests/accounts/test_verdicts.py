@@ -138,7 +138,7 @@ def test_pay_as_bid_warns_of_a_full_unit_that_is_paid_below_the_price(tmp_path):
     result = run(cheap_unit_at_its_limit(), tmp_path / "run", generators__A__strategy="fixed")
     assert result.summary["generators"]["A"]["profit_per_h"] == pytest.approx(0)
     (warning,) = warnings_of(result)
-    assert "A ran at full output" in warning
+    assert "A ran at or near full output" in warning
     assert 'iso.settlement = "nodal"' in warning
     # In the what-if the load never rises, so its parent's warning does not hold.
     assert not warnings_of(swingbid.what_if(result, 5, {"events": []}))
