@@ -217,7 +217,7 @@ def _print_rows(done: "swingbid.Sweep", statuses: dict[str, int], asked: list[st
     say(f"{done.name}: {done.runs:,} run{'s' * (done.runs > 1)}: {counts}")
     if done.runs <= _SHOWN:
         names = ["row", *done.keys, "seed", "status"]
-        figures = {name: (name, 1.0, 4) for name in columns} or _USUAL
+        figures = {name: (name, 1.0, 6 if "_hz" in name else 4) for name in columns} or _USUAL
         rows = [
             [str(row[name]) for name in names]
             + [fixed(row.get(name), digits, by) for name, by, digits in figures.values()]

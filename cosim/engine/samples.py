@@ -54,8 +54,10 @@ class Block:
     def prices_at(self, buses: Indices | slice) -> Vector:
         """Return the prices at some buses, a column each."""
         prices = np.empty_like(self.grid.bus_hz[:, buses])
+        prices[:] = self.price[:, None]
         for row, own in enumerate(self.bus_prices):
-            prices[row] = self.price[row] if own is None else own[buses]
+            if own is not None:
+                prices[row] = own[buses]
         return prices
 
     def area_hz(self, areas: Areas) -> Vector:
