@@ -56,7 +56,7 @@ class Ledger:
         signals = [worst_hz, imbalance_mw, mean_hz, block.price[rows], outputs_mw]
         self.envelopes.add(block.times_ns[rows], np.column_stack(signals))
         self.settling.add(times_s, outputs_mw, optima.load_mw[-1])
-        if block.moving or block.conditions.meters:  # or else nothing drives the run
+        if block.moving or block.conditions.meters or self.spectrum:  # or nothing drove the run
             loads_mw = list(compress(block.loads_mw, ticks))
             if units := self._profiled:  # what is available drives the run as a load does
                 at, size = self._market.buses[units], len(loads_mw[0])

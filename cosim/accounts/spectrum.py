@@ -20,6 +20,9 @@ class Spectrum:
         self._weights = np.column_stack([np.ones(buses), np.cos(np.arange(buses))])
         self._kept: list[tuple[Indices, Vector, Vector, Vector]] = []
 
+    def __bool__(self) -> bool:
+        return bool(self._kept)
+
     def add(
         self, times_ns: Indices, outputs_mw: Vector, plant_hz: Vector, loads_mw: list[Vector]
     ) -> None:

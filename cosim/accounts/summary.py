@@ -91,7 +91,8 @@ def _status(scenario: Scenario, ledger: Ledger, last_event_ns: int) -> tuple[str
     until_ns = max(block.conditions.demand.driven_until_ns, scenario.system.bounds.moves_until_ns)
     driven = any(noise) or end_ns * 95 // 100 < until_ns
     halfway_ns = (last_event_ns + end_ns) // 2
-    if oscillating and (not driven or ledger.spectrum.exceeds_drive(halfway_ns, *noise)):
+    stirred = driven or halfway_ns < until_ns  # in the time by which an oscillation is judged
+    if oscillating and (not stirred or ledger.spectrum.exceeds_drive(halfway_ns, *noise)):
         return "oscillating", None
     status = "settled" if balanced and still else "fluctuating" if driven else "unsettled"
     calm = ledger.off_nominal_s <= 0.98 * end_ns / SECOND and (balanced or not still)

@@ -1,6 +1,7 @@
 """The limits of units that change during a run: the power available, and the output of stores."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,10 +29,10 @@ class Bounds:
             mw[..., unit] = np.interp(time_ns / SECOND, curve.times_s, curve.values)
         return mw
 
-    @property
+    @cached_property
     def moves_until_ns(self) -> float:
         """The time until which some available power changes."""
-        return max((own.times_s.item(-1) * SECOND for own in self.available.values()), default=0.0)
+        return max((own.still_from_s * SECOND for own in self.available.values()), default=0.0)
 
     def limits_mw(
         self, costs: tuple[Cost, ...], time_ns: int | Indices, outputs_mw: Vector | None = None

@@ -1,6 +1,7 @@
 """The bus loads over time, as the events so far make them."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,12 @@ class Curve(NamedTuple):
     times_s: Vector
     values: Vector
     in_mw: bool
+
+    @property
+    def still_from_s(self) -> float:
+        """The time from which the values stay as they are."""
+        changes = np.flatnonzero(np.diff(self.values))
+        return float(self.times_s[changes[-1] + 1]) if len(changes) else 0.0
 
 
 class Demand:
@@ -78,14 +85,13 @@ class Demand:
 
     @property
     def moves_until_ns(self) -> float:
-        """The time until which the loads go on changing, without a further event."""
-        return max(self._ramps_until_ns, self.driven_until_ns)
+        """The time until which the loads must be followed, without a further event."""
+        return max(self._ramps_until_ns, self._until_ns(lambda curve: curve.times_s.item(-1)))
 
     @property
     def driven_until_ns(self) -> float:
         """The time until which noise or a profile moves the loads."""
-        ends = (profile.end_ns for profile in (*self._in_mw.values(), *self._on_top))
-        return math.inf if self._noises else max(ends, default=0.0)
+        return self._until_ns(lambda curve: curve.still_from_s)
 
     def at(self, time_ns: int) -> Vector:
         """Return the loads in MW. Noise limits how far the times asked for may go back."""
@@ -107,6 +113,11 @@ class Demand:
             loads[:, self._buses(bus)] *= 1 + np.array([noise.at(ns) for ns in times_ns.tolist()])
         return frozen(loads + added).reshape(loads.shape)
 
+    def _until_ns(self, end_s: Callable[[Curve], float]) -> float:
+        profiles = *self._in_mw.values(), *self._on_top
+        ends = (own.start_ns + end_s(own.curve) * SECOND for own in profiles)
+        return math.inf if self._noises else max(ends, default=0.0)
+
     def _buses(self, bus: int | None) -> slice:
         return slice(None) if bus is None else slice(self._positions[bus], self._positions[bus] + 1)
 
@@ -120,10 +131,6 @@ class _Profile(NamedTuple):
     buses: slice
     start_ns: int
     curve: Curve
-
-    @property
-    def end_ns(self) -> float:
-        return float(self.start_ns + self.curve.times_s[-1] * SECOND)
 
     def at(self, time_ns: int | Indices) -> Any:
         curve = self.curve

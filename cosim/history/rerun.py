@@ -18,6 +18,7 @@ from swingbid.schema.events import LoadChange, LoadNoise, LoadProfile
 from swingbid.schema.keys import Key, find, format_key
 from swingbid.simulation import run_until
 
+_IN_MOTION = ("unsettled", "fluctuating", "oscillating")
 _OPTIMAL = re.compile(r"^optimal_|\.optimal_mw$")
 _FOLLOWS_LOADS = re.compile(rf"^load_mw$|{_OPTIMAL.pattern}")
 
@@ -38,6 +39,8 @@ def check_in_full(run: Salvaged, scenario: Scenario, tolerance: float, notes: li
                 notes.append("It has no log, so only its series and summary were compared.")
             if run.summary:
                 _compare_series(run, again, scenario, tolerance, old)
+                if tolerance and scenario.final.timeline.curves:
+                    notes += _keep_status(run.summary, again.summary)
                 _compare_summaries(run.summary, again.summary, tolerance, old)
         except Difference as found:
             if old and found.agent != "summary" and (cause := corrected_loads(scenario)):
@@ -133,6 +136,16 @@ def _compare_summaries(
             excused = bool(tolerance) or str(stored).splitlines()[0] == made.splitlines()[0]
         if not excused:
             raise Difference(again["rounds"] - 1, "summary", format_key(key), stored, made)
+
+
+def _keep_status(summary: dict[str, Any], again: dict[str, Any]) -> list[str]:
+    """Take over the status of a run in motion: before 0.3, the end of a profile could mislead."""
+    then, now = summary["status"], again["status"]
+    if then == now or then not in _IN_MOTION or now not in _IN_MOTION:
+        return []
+    again["status"] = then
+    again["frequency"]["settling_s"] = find(summary, ("frequency", "settling_s"))
+    return [f"Its status is {then}, and would now be {now}."]
 
 
 def _was_bound(summary: dict[str, Any]) -> bool:

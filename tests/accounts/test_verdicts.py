@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pypower.api import case9
-from samples import load, log_lines, run, two_buses
+from samples import load, log_lines, run, two_buses, write_log
 
 import swingbid
 from swingbid.agents import IsoAgent, PrimalDual
@@ -110,6 +110,45 @@ def test_a_gain_from_breaking_a_tie_does_not_name_the_units_own_bid(cli):
     (advice,) = [line for line in printed.splitlines() if "would gain most" in line]
     assert "by bidding" not in advice
     assert "MW, on a bid just below" in advice
+
+
+def under_a_wave(folder, until_s, flat_until_s=None):
+    """Return a stable market for 100 s, whose load goes up and down every 10 s for a while."""
+    times_s = np.arange(0, until_s + 1, 2.5)
+    rows = [f"{t},{1 + 0.05 * np.sin(t * np.pi / 5):.4f}" for t in times_s]
+    rows += [f"{flat_until_s},1"] * bool(flat_until_s)
+    (file := folder / "wave.csv").write_text("\n".join(["time (s),factor", *rows]))
+    tree = two_buses(duration="100 s", iso={"mechanism": "nodal", "period": "1 s"})
+    tree["generators"]["default"] = {"max_mw": 200, "machine": True, "governor": True}
+    return tree | {"events": [{"at": 0, "kind": "load-profile", "file": str(file)}]}
+
+
+@pytest.mark.parametrize(
+    ("ends_s", "status"), [((100,), "fluctuating"), ((90,), "unsettled"), ((90, 100), "unsettled")]
+)
+def test_a_profile_that_has_stopped_leaves_a_stable_market_decaying(ends_s, status, tmp_path):
+    assert run(under_a_wave(tmp_path, *ends_s)).summary["status"] == status
+
+
+@pytest.mark.parametrize("until_s", [22, 30, 37])
+def test_an_unstable_market_oscillates_whenever_its_profile_stops(until_s, tmp_path):
+    (file := tmp_path / "ramp.csv").write_text(f"time (s),factor\n0,1\n2,1.02\n{until_s},1.03\n")
+    events = [{"at": 0, "kind": "load-profile", "file": str(file)}]
+    assert run("paper", events=events, links__latency="130 ms").summary["status"] == "oscillating"
+
+
+def test_an_older_run_that_was_judged_otherwise_verifies_and_says_so(tmp_path):
+    folder = run(under_a_wave(tmp_path, 90), tmp_path / "run").folder
+    lines = log_lines(folder)
+    lines[0]["written_by"]["swingbid"], lines[-1]["status"] = "0.2.0", "oscillating"
+    write_log(folder, lines)
+    summary = folder / "summary.json"
+    summary.write_text(summary.read_text().replace('"unsettled"', '"oscillating"'))
+    found = swingbid.replay(folder, full=True)
+    assert (found.ok, found.notes) == (
+        True,
+        ("Its status is oscillating, and would now be unsettled.",),
+    )
 
 
 def cheap_unit_at_its_limit():
