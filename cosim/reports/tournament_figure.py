@@ -26,21 +26,22 @@ def draw(tournament: Tournament) -> Canvas:
     strategies = list(dict.fromkeys(standing["strategy"] for standing in standings))
     figure = Canvas(11, min(2.2 + 0.2 * len(seats) * (len(strategies) + 1), 40))
     panels, height = figure.panels(1, len(_PANELS), sharey=True), 0.8 / max(len(strategies), 1)
+    written = len(standings) <= _WRITTEN
     for panel, (name, (label, factor)) in zip(panels, _PANELS.items(), strict=True):
-        written: dict[float, str] = {}  # a bar may be too short to see
         for place, strategy in enumerate(strategies):
             own = [standing for standing in standings if standing["strategy"] == strategy]
             places = np.array([seats.index(s["seat"]) for s in own]) - 0.4 + (place + 0.5) * height
             found = [[s[name + end] for s in own] for end in ("", "_low", "_high")]
             mean, low, high = factor * np.array(found, dtype=float)
-            written |= {
-                at: rounded(v) for at, v in zip(places, mean.round(6), strict=True) if v == v
-            }
             colour = PALETTE[place % len(PALETTE)]
             hatch, shown = "//" * (place // len(PALETTE)), literal(strategy)
             panel.barh(places, mean, 0.9 * height, color=colour, hatch=hatch, label=shown)
             panel.errorbar(mean, places, xerr=[mean - low, high - mean], ls="", color=INK, lw=1)
-            for at, used in zip(places, (s[f"{name}_seeds"] for s in own), strict=True):
+            counts = (s[f"{name}_seeds"] for s in own)
+            ends = np.fmax(np.fmax(mean, high), 0)
+            for at, value, end, used in zip(places, mean.round(6), ends, counts, strict=True):
+                if used and written:  # a bar may be too short to see
+                    panel.text(end, at, f" {rounded(value)}", va="center", fontsize="small")
                 if used < seeds:
                     note = f" {used} of {seeds} seeds" if used else " no result"
                     style: dict[str, Any] = {"color": INK if used else colour, "fontsize": "small"}
@@ -49,11 +50,8 @@ def draw(tournament: Tournament) -> Canvas:
         panel.grid(False, axis="y")
         panel.xaxis.set_major_locator(MaxNLocator(3))
         panel.xaxis.set_major_formatter(lambda value, _: f"{value:z,.10g}")
-        if len(standings) <= _WRITTEN:
-            right = panel.secondary_yaxis("right")
-            right.set_ticks(list(written), list(written.values()), fontsize="small")
-            right.tick_params(length=0)
-            right.spines[:].set_visible(False)
+        left, right = panel.get_xlim()
+        panel.set_xlim(left, right + 0.3 * (right - left) * written)
         panel.set_xlabel(literal(label))
     panels[0].set_yticks(range(len(seats)), [literal(seat) for seat in seats])
     panels[0].set(ylabel="Seat", ylim=(max(len(seats), 1) - 0.5, -0.5))

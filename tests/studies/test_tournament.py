@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import swingbid
+from swingbid.reports import rounded
 from swingbid.studies.sweep.folder import open_sweep
 
 pytestmark = pytest.mark.usefixtures("no_workers")
@@ -115,7 +116,13 @@ def test_a_missing_figure_costs_its_seed_no_other_and_the_count_is_shown(cli, tm
     assert all(standing[name] == whole[name] for name in whole if "cost" not in name)
     assert cli(*command).stdout.count("(2 of 3 seeds)") == 1
     notes = [[text.get_text() for text in panel.texts] for panel in open_sweep("t").plot().axes]
-    assert notes == [[], [" 2 of 3 seeds"], []]
+    gain, cost = standing["profit_gain_per_h"], standing["extra_cost_per_h"]
+    rms_mhz = 1e3 * standing["extra_frequency_rms_hz"]
+    assert notes == [
+        [f" {rounded(gain)}"],
+        [f" {rounded(cost)}", " 2 of 3 seeds"],
+        [f" {rounded(rms_mhz)}"],
+    ]
 
 
 @pytest.mark.parametrize(
