@@ -68,9 +68,8 @@ def draw(sweep: Sweep, columns: Iterable[str]) -> Canvas:
                 "finished runs are kept, so only the figure needs doing again"
             )
     mapped = len(plan.axes) > 1
-    chosen = with_stores(sweep, chosen) or list(_KNOWN)[: 1 if mapped else 3] + _skipped(
-        sweep.keys, numeric
-    )
+    usual = list(_KNOWN)[: 1 if mapped else 3] + _skipped(sweep.keys, numeric)
+    chosen = with_stores(sweep, chosen) or usual
     scales = [Scale.of(axis) for axis in plan.axes[:2]] or [Scale("seed", plan.seeds)]
     for scale in scales if mapped and not sweep._margins else ():
         scale.even_out()
